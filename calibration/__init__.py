@@ -1,0 +1,1 @@
+"""Measures the bench, given devices and sample arrays."""

@@ -1,0 +1,1 @@
+"""The lab window. It shows results and edits settings: no DSP, no device calls."""

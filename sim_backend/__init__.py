@@ -1,0 +1,1 @@
+"""Stands in for the hardware: sees samples, never a waveform or a receiver."""

@@ -1,0 +1,1 @@
+"""The `fmofdm` command line."""

@@ -1,0 +1,1 @@
+"""Bench files: their tables, and how they are read and written."""

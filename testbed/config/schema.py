@@ -1,0 +1,21 @@
+"""A whole bench file."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from drivers.section import Section
+from sim_backend.scene import Scene
+from testbed.config.radio import RadioSection
+from testbed.radar.settings import ReceiverSettings
+from testbed.waveform.settings import WaveformSettings
+
+
+class BenchConfig(Section):
+    """Every setting of a bench. A table that is left out takes its defaults."""
+
+    version: Literal[1] = Field(default=1, description="The bench file's format")
+    waveform: WaveformSettings = WaveformSettings()
+    radio: RadioSection = RadioSection()
+    receiver: ReceiverSettings = ReceiverSettings()
+    scene: Scene = Scene()

@@ -1,0 +1,1 @@
+"""From a capture to detections: synchronisation, matched filter, receivers, tracks."""

@@ -1,0 +1,70 @@
+"""What a receiver makes of one CPI."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.radio import Capture, Samples
+
+Estimator = Literal["differential", "periodogram", "static"]
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One path.
+
+    Attributes:
+        velocity_mps: Positive towards the radar. None where the CPI has one symbol, as are
+            `velocity_std_mps` and `estimator`.
+        level_db: Against the strongest path in the capture.
+        snr_db: After integration.
+        estimator: Where the velocity came from; "static" paths belong to the static channel.
+        power_dbfs: The path's mean power in the capture, against a full-scale carrier.
+    """
+
+    range_m: float
+    velocity_mps: float | None
+    level_db: float
+    snr_db: float
+    range_std_m: float
+    velocity_std_mps: float | None
+    estimator: Estimator | None
+    power_dbfs: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One CPI, processed.
+
+    Attributes:
+        cpi: Counts from 0 within a run.
+        detections: Strongest first.
+        power_db: The map, shape (velocities, ranges), against the strongest path.
+        range_m: The map's evenly spaced range axis.
+        velocity_mps: Its evenly spaced, rising velocity axis.
+        noise_db: The mean level of the map's floor, on the scale of `power_db`.
+        echoes: The matched filter's output that the map is the transform of, shape
+            (symbols, ranges), without the synthesisers' offset. Whatever the sideband, its phase
+            advances from symbol to symbol for an approaching target.
+        symbol_period_s: The time between rows of `echoes`.
+        peak_dbfs: The largest I or Q value in the capture.
+        clipped: Whether the converter clipped.
+        frequency_offset_hz: The offset between the synthesisers that was removed.
+        capture: What was processed, with its time, gaps and settings.
+    """
+
+    cpi: int
+    detections: tuple[Detection, ...]
+    warnings: tuple[str, ...]
+    power_db: NDArray[np.float32]
+    range_m: NDArray[np.float64]
+    velocity_mps: NDArray[np.float64]
+    noise_db: float
+    echoes: Samples
+    symbol_period_s: float
+    peak_dbfs: float
+    clipped: bool
+    frequency_offset_hz: float
+    capture: Capture

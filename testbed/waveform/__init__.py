@@ -1,0 +1,1 @@
+"""FM-OFDM, CE-OFDM and CP-OFDM frames."""
