@@ -4,7 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from drivers.amplifier import AmplifierSettings
+from drivers.converter import ConverterSettings
 from drivers.section import Section
+from drivers.visa.settings import Instruments
 from sim_backend.scene import Scene
 from testbed.config.radio import RadioSection
 from testbed.radar.settings import ReceiverSettings
@@ -18,4 +21,7 @@ class BenchConfig(Section):
     waveform: WaveformSettings = WaveformSettings()
     radio: RadioSection = RadioSection()
     receiver: ReceiverSettings = ReceiverSettings()
+    converter: ConverterSettings | None = None
+    amplifier: AmplifierSettings | None = None
+    instruments: Instruments = Instruments()
     scene: Scene = Scene()

@@ -1,0 +1,1 @@
+"""SCPI instruments through pyvisa, which is imported only when one is opened."""
