@@ -11,6 +11,7 @@ from drivers.visa.settings import Instruments
 from sim_backend.scene import Scene
 from testbed.config.radio import RadioSection
 from testbed.radar.settings import ReceiverSettings
+from testbed.radar.tracker_settings import TrackerSettings
 from testbed.waveform.settings import WaveformSettings
 
 
@@ -21,6 +22,7 @@ class BenchConfig(Section):
     waveform: WaveformSettings = WaveformSettings()
     radio: RadioSection = RadioSection()
     receiver: ReceiverSettings = ReceiverSettings()
+    tracker: TrackerSettings = Field(default=TrackerSettings(), description="Tracks across CPIs")
     converter: ConverterSettings | None = None
     amplifier: AmplifierSettings | None = None
     instruments: Instruments = Instruments()
