@@ -27,7 +27,8 @@ def toml_value(value: Any, annotation: Any = None, folder: Path | None = None) -
         return toml_value(path.as_posix())
     if isinstance(value, float):
         digits, power = engineering(value)
-        return f"{digits}e{power}" if abs(value) >= 1e4 else repr(value).removesuffix(".0")
+        plain = repr(float(value)).removesuffix(".0").replace("e-0", "e-")
+        return f"{digits}e{power}" if abs(value) >= 1e4 else plain
     if isinstance(value, BaseModel):
         value = {name: each for name, each in value if name in value.model_fields_set}
     if isinstance(value, Mapping):

@@ -8,7 +8,7 @@ from typing import Any
 import tomlkit
 from pydantic import BaseModel, TypeAdapter
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import AoT, InlineTable
+from tomlkit.items import AoT, InlineTable, Item, Table
 
 from drivers.atomic import write_atomic
 from drivers.errors import InputError
@@ -65,9 +65,31 @@ def _update_table(table: MutableMapping[str, Any], section: BaseModel, folder: P
         elif given is not None:
             _update_value(table, given, value, field.annotation, folder)
         elif not implied and (value != default or field.is_required()):
-            table[name] = _new_item(value, field.annotation, folder, table)
+            _add(table, name, _new_item(value, field.annotation, folder, table))
     for unknown in spellings.values():
         del table[unknown]
+
+
+def _add(table: MutableMapping[str, Any], name: str, item: Any) -> None:
+    tail = _take_tail(table)
+    if isinstance(table, Table) and table.is_super_table():
+        # It had no header of its own, and would copy the comment of its first inner table.
+        table.trivia.comment = table.trivia.comment_ws = ""
+    table[name] = item
+    _put_tail(table, tail)
+
+
+def _take_tail(table: Any) -> list[Item]:
+    """Remove the blank lines and comments that end a table: they introduce the next one."""
+    tail: list[Item] = []
+    while isinstance(table, Table) and table.value.body and table.value.body[-1][0] is None:
+        tail.insert(0, table.value.body.pop()[1])
+    return tail
+
+
+def _put_tail(table: Any, tail: list[Item]) -> None:
+    for item in tail:
+        table.value.append(None, item)
 
 
 def _is_implied(section: BaseModel, name: str) -> bool:
@@ -103,19 +125,31 @@ def _update_value(
 
 
 def _update_list(tables: AoT, sections: Sequence[BaseModel], item: Any, folder: Path) -> None:
+    def remove(index: int) -> None:
+        tail = _take_tail(tables[index])
+        del tables[index]
+        if index:
+            _take_tail(tables[index - 1])
+            _put_tail(tables[index - 1], tail)
+        else:
+            introduction = "".join(line.as_string() for line in tail).lstrip("\n")
+            tables[0].trivia.indent = introduction + tables[0].trivia.indent
+
     # A removed item takes its own comments with it, not those of the last one.
     for index, section in enumerate(sections):
-        while len(tables) > len(sections) and not _reads_as(
-            tables[index], section, item, "", folder
-        ):
-            del tables[index]
+        while len(tables) > len(sections):
+            if _reads_as(tables[index], section, item, "", folder):
+                break
+            remove(index)
     while len(tables) > len(sections):
-        del tables[-1]
+        remove(len(tables) - 1)
     for index, section in enumerate(sections):
         if index < len(tables):
             _update_table(tables[index], section, folder)
         else:
+            tail = _take_tail(tables[-1])
             tables.append(_new_item(section, item, folder, tables))
+            _put_tail(tables[-1], tail)
 
 
 def _reads_as(old: Any, value: Any, annotation: Any, name: str, folder: Path) -> bool:
