@@ -9,9 +9,11 @@ from drivers.converter import ConverterSettings
 from drivers.section import Section
 from drivers.visa.settings import Instruments
 from sim_backend.scene import Scene
+from testbed.calibrate.settings import CalibrationSettings
 from testbed.config.radio import RadioSection
 from testbed.radar.settings import ReceiverSettings
 from testbed.radar.tracker_settings import TrackerSettings
+from testbed.sweep.settings import SweepSettings
 from testbed.waveform.settings import WaveformSettings
 
 
@@ -26,4 +28,8 @@ class BenchConfig(Section):
     converter: ConverterSettings | None = None
     amplifier: AmplifierSettings | None = None
     instruments: Instruments = Instruments()
+    calibration: CalibrationSettings = Field(
+        default=CalibrationSettings(), description="Stored calibrations"
+    )
+    sweep: SweepSettings = Field(default=SweepSettings(), description="The amplifier sweep")
     scene: Scene = Scene()

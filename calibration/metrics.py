@@ -1,0 +1,61 @@
+"""Power statistics of complex envelopes."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Signal = NDArray[np.complexfloating]
+Real = NDArray[np.float64]
+
+_FLOOR = 1e-30
+
+
+def db(power_ratio: float) -> float:
+    """10 log10, floored at -300 dB so that silence stays a number."""
+    return float(10 * np.log10(max(power_ratio, _FLOOR)))
+
+
+def db_array(power_ratio: ArrayLike) -> Real:
+    """`db` of each element."""
+    return 10 * np.log10(np.maximum(np.asarray(power_ratio, float), _FLOOR))
+
+
+def mean_power(samples: Signal) -> float:
+    return float(np.mean(samples.real**2 + samples.imag**2, dtype=np.float64))
+
+
+def oversample(samples: Signal, factor: int) -> Signal:
+    """Ideal interpolation of one period of a repeating signal, flattened. Keeps the samples."""
+    samples = samples.ravel()
+    if factor == 1:
+        return samples
+    bins = np.fft.fft(samples, norm="forward")
+    positive = (len(bins) + 1) // 2
+    padding = np.zeros((factor - 1) * len(bins), bins.dtype)
+    return np.fft.ifft(np.concatenate([bins[:positive], padding, bins[positive:]]), norm="forward")
+
+
+def _relative_power(samples: Signal, oversampling: int) -> Real:
+    power = np.abs(oversample(samples, oversampling)).astype(np.float64) ** 2
+    return power / max(power.mean(), _FLOOR)
+
+
+def papr_db(samples: Signal, oversampling: int = 1) -> float:
+    """Peak over mean power of the whole record. The peak grows with the record's length."""
+    return db(_relative_power(samples, oversampling).max())
+
+
+def papr_at_db(samples: Signal, probability: float, oversampling: int = 1) -> float:
+    """The level over the mean that this share of the samples exceeds."""
+    return db(float(np.quantile(_relative_power(samples, oversampling), 1 - probability)))
+
+
+def ccdf(samples: Signal, levels_db: ArrayLike, oversampling: int = 1) -> Real:
+    """The share of samples whose power exceeds the mean by more than each level."""
+    power = np.sort(_relative_power(samples, oversampling))
+    thresholds = 10 ** (np.asarray(levels_db, float) / 10)
+    return 1 - np.searchsorted(power, thresholds, side="right") / len(power)
+
+
+def nmse_db(measured: Signal, predicted: Signal) -> float:
+    """Error energy over measured energy."""
+    return db(mean_power(measured - predicted) / max(mean_power(measured), _FLOOR))

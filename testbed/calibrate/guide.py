@@ -1,0 +1,47 @@
+"""How a measuring routine talks to whoever runs it, at a terminal or in the window."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+class Cancelled(Exception):
+    """The user stopped a routine. By the time that this reaches them, RF is off."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One reading. `x` and `y` are there where it is a point of a curve."""
+
+    done: int
+    total: int
+    text: str
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Callbacks, called on the routine's thread.
+
+    Attributes:
+        connect: Returns once the user has connected what the text says, or raises `Cancelled`.
+            RF and the amplifier's supply are off meanwhile.
+        cancel: Set it from any thread, and the routine stops after the reading in progress.
+    """
+
+    connect: Callable[[str], None] = lambda text: None
+    progress: Callable[[Step], None] = lambda step: None
+    cancel: threading.Event = field(default_factory=threading.Event)
+
+    def ask(self, text: str) -> None:
+        self.connect(text)
+        self.check()
+
+    def report(self, step: Step) -> None:
+        self.progress(step)
+        self.check()
+
+    def check(self) -> None:
+        if self.cancel.is_set():
+            raise Cancelled

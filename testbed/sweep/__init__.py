@@ -1,0 +1,1 @@
+"""The amplifier sweep: each waveform from linear into saturation, and its report."""
