@@ -1,0 +1,58 @@
+"""The simulator's inner loop. It has a module of its own since numba is slow to import."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def add_echo(
+    out: NDArray[np.float32],
+    table: NDArray[np.float32],
+    starts: NDArray[np.int64],
+    weights: NDArray[np.float32],
+    phasors: NDArray[np.complex128],
+    steps: NDArray[np.complex128],
+) -> None:
+    """Add one path to `out`, shape (2, blocks, block length): the real and imaginary planes.
+
+    Block b is an eight-tap interpolation of the signal, times phasors[b] * steps[b] ** i.
+
+    Args:
+        table: Shape (2, n): the signal's planes.
+        starts: Where in `table` each tap's run of samples begins, shape (blocks, 8).
+        weights: Each tap's weight, shape (blocks, 8).
+    """
+    length = out.shape[2]
+    signal = np.empty((2, length), np.float32)
+    turn_re = np.empty(length, np.float32)
+    turn_im = np.empty(length, np.float32)
+    for block in range(out.shape[1]):
+        for plane in range(2):
+            total = signal[plane]
+            for i in range(length):
+                total[i] = 0
+            for tap in range(0, 8, 2):
+                first = table[plane, starts[block, tap] :]
+                second = table[plane, starts[block, tap + 1] :]
+                first_weight, second_weight = weights[block, tap], weights[block, tap + 1]
+                for i in range(length):
+                    total[i] += first_weight * first[i] + second_weight * second[i]
+
+        # Doubling the ramp needs no sines, and gathers only a few roundings.
+        turn_re[0], turn_im[0] = phasors[block].real, phasors[block].imag
+        step, known = steps[block], 1
+        while known < length:
+            step_re, step_im = np.float32(step.real), np.float32(step.imag)
+            next_re, next_im = turn_re[known:], turn_im[known:]
+            for i in range(known):
+                next_re[i] = turn_re[i] * step_re - turn_im[i] * step_im
+                next_im[i] = turn_re[i] * step_im + turn_im[i] * step_re
+            step *= step
+            known *= 2
+
+        out_re, out_im, in_re, in_im = out[0, block], out[1, block], signal[0], signal[1]
+        for i in range(length):
+            out_re[i] += in_re[i] * turn_re[i] - in_im[i] * turn_im[i]
+        for i in range(length):
+            out_im[i] += in_re[i] * turn_im[i] + in_im[i] * turn_re[i]
