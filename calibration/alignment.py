@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from calibration.metrics import Real, Signal, mean_power
@@ -10,7 +11,7 @@ from drivers.errors import InputError
 
 # Dropped at each end of a record, where interpolation lacks neighbours.
 EDGE_SAMPLES = 32
-_FEWEST_SHARED = 4 * EDGE_SAMPLES
+_FEWEST_SHARED = 6 * EDGE_SAMPLES
 _MIRRORED_SAMPLES = 256
 _NEWTON_STEPS = 12
 
@@ -31,23 +32,34 @@ class Alignment:
     coherence: float = 0.0
     periodic: bool = False
 
+    def shared(self, sent_length: int, received_length: int) -> NDArray[np.int64]:
+        """Where the samples that `apply` keeps lie in `sent`, or in its repeats."""
+        lag = round(self.delay_samples)
+        first, end = -lag, received_length - lag
+        if not self.periodic:
+            first, end = max(first, 0), min(end, sent_length)
+        if end - first < _FEWEST_SHARED:
+            raise InputError(
+                f"the two records share only {max(end - first, 0)} samples, and {_FEWEST_SHARED} "
+                "is the least; use longer records of the same signal"
+            )
+        return np.arange(first + EDGE_SAMPLES, end - EDGE_SAMPLES)
+
     def apply(self, sent: Signal, received: Signal) -> tuple[Signal, Signal]:
         """What the two share, with the delay and the offset removed and the gain left in.
 
         Only `received` is interpolated, so `sent` keeps the envelope that it was made with.
         """
+        index = self.shared(sent.size, received.size)
         lag = round(self.delay_samples)
-        first = EDGE_SAMPLES if self.periodic else max(lag, 0) + EDGE_SAMPLES
-        end = len(received) if self.periodic else min(len(received), len(sent) + lag)
-        index = np.arange(first, end - EDGE_SAMPLES)
-        if len(index) < _FEWEST_SHARED:
-            raise InputError(
-                f"the two records overlap in too few samples ({max(end - max(lag, 0), 0)}); "
-                "use longer records of the same signal"
-            )
-        steady = received * np.exp(-2j * np.pi * self.frequency_offset * np.arange(len(received)))
+        steady = shifted(received.ravel(), -self.frequency_offset)
         advanced = _delayed_record(steady, lag - self.delay_samples)
-        return sent.take(index - lag, mode="wrap").astype(complex), advanced[index]
+        return sent.take(index, mode="wrap").astype(complex), advanced[index + lag]
+
+
+def shifted(samples: Signal, frequency: float) -> Signal:
+    """Higher by a frequency in cycles per sample."""
+    return samples * np.exp(2j * np.pi * frequency * np.arange(len(samples)))
 
 
 def delayed(samples: Signal, delay_samples: float) -> Signal:
@@ -56,11 +68,12 @@ def delayed(samples: Signal, delay_samples: float) -> Signal:
     return fft.ifft(fft.fft(samples) * ramp)
 
 
-def align(sent: Signal, received: Signal, periodic: bool = False) -> Alignment:
+def align(sent: Signal, received: Signal, periodic: bool = False, share: float = 1.0) -> Alignment:
     """Find the delay, frequency offset and complex gain, whatever their size or sign.
 
     Args:
         periodic: `sent` repeats, and `received` is any stretch of it.
+        share: The fine estimates use only this much of the overlap, from its start.
     """
     sent, received = sent.ravel().astype(complex), received.ravel().astype(complex)
     # A plain correlation is the more sensitive, but a frequency offset cancels it. The product of
@@ -70,14 +83,11 @@ def align(sent: Signal, received: Signal, periodic: bool = False) -> Alignment:
         _peak_lag(_neighbour_products(sent), _neighbour_products(received), periodic),
     }
     _, offset = max(_strongest_offset(sent, received, lag, periodic) for lag in lags)
-    steady = received * np.exp(-2j * np.pi * offset * np.arange(len(received)))
-    coarse = Alignment(_peak_lag(sent, steady, periodic), offset, periodic=periodic)
-    return refine(coarse, sent, received)
+    lag = _peak_lag(sent, shifted(received, -offset), periodic)
+    return _refined(Alignment(lag, offset, periodic=periodic), sent, received, share)
 
 
-def refine(coarse: Alignment, sent: Signal, received: Signal, share: float = 1.0) -> Alignment:
-    """Improve an alignment that is within a sample, using the first `share` of the overlap."""
-
+def _refined(coarse: Alignment, sent: Signal, received: Signal, share: float) -> Alignment:
     def shared(alignment: Alignment) -> tuple[Signal, Signal]:
         reference, measured = alignment.apply(sent, received)
         count = int(share * len(reference))

@@ -28,8 +28,8 @@ class Entry(Section):
     """
 
     date: datetime = Field(default_factory=now)
-    bench: dict[str, str] = {}
-    holds_for: dict[str, float | str] = {}
+    bench: dict[str, str] = Field(default_factory=dict)
+    holds_for: dict[str, float | str] = Field(default_factory=dict)
 
     def changes(self, conditions: Conditions) -> list[str]:
         """How the settings have moved since. Empty while it holds."""

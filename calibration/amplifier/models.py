@@ -15,6 +15,7 @@ from drivers.section import Section
 # How far a polynomial follows its tangent past the largest input fitted, as a share of that input.
 _TANGENT_REACH = 0.15
 _CURVE_POINTS = 256
+_RESPONSE_POINTS = 2**16
 
 
 class Rapp(Section):
@@ -71,10 +72,11 @@ class Branch(Section):
 
     def response(self, cycles: Real) -> Signal:
         """The filter at frequencies in cycles per fitted sample, held beyond the fitted band."""
-        grid = np.linspace(-0.5, 0.5, 256 * (len(self.taps) + abs(self.first_delay)) + 1)
-        step = np.exp(-2j * np.pi * grid)
-        values = np.polyval(self.complex_taps()[::-1], step) * step**self.first_delay
-        return np.interp(cycles, grid, values)
+        impulse = np.zeros(_RESPONSE_POINTS, complex)
+        impulse[self.first_delay + np.arange(len(self.taps))] = self.complex_taps()
+        values = np.fft.fftshift(np.fft.fft(impulse))
+        grid = np.linspace(-0.5, 0.5, _RESPONSE_POINTS + 1)
+        return np.interp(cycles, grid, np.append(values, values[0]))
 
 
 class MemoryPolynomial(Section):

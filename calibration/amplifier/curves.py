@@ -1,0 +1,105 @@
+"""The figures that describe an amplifier: AM/AM, AM/PM, compression and efficiency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.metrics import Real, Signal
+
+# Small-signal gain is the mean over the lowest drives, as far as it stays this flat.
+_FLAT_DB = 0.1
+_SMALL_SIGNAL_SPAN_DB = 4.0
+# An output that rises by less than this for each decibel of drive has saturated.
+_PLATEAU_SLOPE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """The mean output for each input amplitude, with the input's phase taken out.
+
+    AM/AM is `abs(output)` and AM/PM is `angle(output)`. Empty bins are left out.
+    """
+
+    input_amplitude: Real
+    output: Signal
+    count: Real
+
+
+def transfer(sent: Signal, received: Signal, bins: int = 64) -> Transfer:
+    """From aligned records. A constant envelope gives a single point."""
+    amplitude = np.abs(sent)
+    index = np.minimum((amplitude * (bins / amplitude.max())).astype(int), bins - 1)
+    turned = received * np.exp(-1j * np.angle(sent))
+    count = np.bincount(index).astype(float)
+    used = count > 0
+    drive, real, imaginary = (
+        np.bincount(index, values)[used] / count[used]
+        for values in (amplitude, turned.real, turned.imag)
+    )
+    return Transfer(drive, real + 1j * imaginary, count[used])
+
+
+@dataclass(frozen=True)
+class Compression:
+    """What a drive sweep shows, in its own decibels: absolute only where the sweep's were.
+
+    Attributes:
+        p1db_input: None, as is `p1db_output`, if the gain never fell by 1 dB.
+        saturated_output: The plateau or the peak. None if the output was still rising.
+        deepest_db: The most that the gain fell.
+        started_linear: Whether the gain was flat over the first drives.
+    """
+
+    gain_db: float
+    p1db_input: float | None
+    p1db_output: float | None
+    saturated_output: float | None
+    deepest_db: float
+    started_linear: bool
+
+
+def compression(input_db: Sequence[float], output_db: Sequence[float]) -> Compression:
+    """From output against rising drive."""
+    drive, output = np.asarray(input_db, float), np.asarray(output_db, float)
+    gain = output - drive
+    lowest = drive <= drive[0] + _SMALL_SIGNAL_SPAN_DB
+    started_linear = True
+    if lowest.sum() > 1:
+        fall_db = -np.polyfit(drive[lowest], gain[lowest], 1)[0] * np.ptp(drive[lowest])
+        started_linear = bool(fall_db <= _FLAT_DB)
+    small_signal_db = float(gain[lowest].mean() if started_linear else gain[0])
+    lost = small_signal_db - gain
+
+    p1db_input = p1db_output = None
+    if lost[-1] >= 1 and (under := np.flatnonzero(lost < 1)).size:
+        pair = slice(under[-1], under[-1] + 2)
+        p1db_input = float(np.interp(1, lost[pair], drive[pair]))
+        p1db_output = p1db_input + small_signal_db - 1
+
+    saturated_output = None
+    if len(drive) > 2 and lost[-1] >= 1:
+        # Over a decibel at least, so that a meter's noise is not taken for a slope.
+        earlier = max(int(np.searchsorted(drive, drive[-1] - 1, side="right")) - 1, 0)
+        if output[-1] - output[earlier] < _PLATEAU_SLOPE * (drive[-1] - drive[earlier]):
+            saturated_output = float(output.max())
+    return Compression(
+        small_signal_db,
+        p1db_input,
+        p1db_output,
+        saturated_output,
+        float(lost.max()),
+        started_linear,
+    )
+
+
+def watts(power_dbm: float) -> float:
+    return 10 ** (power_dbm / 10 - 3)
+
+
+def drain_efficiency_percent(output_dbm: float, dc_power_w: float) -> float:
+    return 100 * watts(output_dbm) / dc_power_w
+
+
+def power_added_efficiency_percent(input_dbm: float, output_dbm: float, dc_power_w: float) -> float:
+    return 100 * (watts(output_dbm) - watts(input_dbm)) / dc_power_w

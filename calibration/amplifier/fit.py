@@ -1,0 +1,137 @@
+"""From an amplifier's measured input and output to scored models of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration.alignment import Alignment, align, residual_offset
+from calibration.amplifier.memoryless_fit import fit_rapp, fit_saleh
+from calibration.amplifier.model_file import ModelFile, ScoredModel
+from calibration.amplifier.models import Model
+from calibration.amplifier.polynomial_fit import MAX_DELAY, fit_polynomials, fit_rough_polynomial
+from calibration.metrics import Signal, nmse_db, papr_db
+from drivers.errors import InputError
+
+MIN_SAMPLES = 512
+MAX_SAMPLES = 2**23
+_FITTED_SHARE = 0.75
+# More samples than these cost time and teach a model of a few hundred terms nothing.
+_MOST_FITTED = 2**17
+_CONSTANT_ENVELOPE_DB = 1.0
+# Unrelated records of n samples reach a coherence of some tens over n, by chance.
+_CHANCE_COHERENCE = 100
+_LEAST_COHERENCE = 0.1
+_CONVINCING_COHERENCE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The models, and the aligned samples that they were scored on.
+
+    Attributes:
+        predicted: Each model's output for `scored_input`.
+    """
+
+    models: ModelFile
+    alignment: Alignment
+    papr_in_db: float
+    papr_out_db: float
+    fitted_samples: int
+    scored_input: Signal
+    scored_output: Signal
+    predicted: dict[str, Signal]
+    warnings: tuple[str, ...]
+
+
+def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Fit:
+    """Fit on the first three quarters of what the records share, and score on the last.
+
+    The fine alignment and each model's size are settled within those three quarters as well.
+    """
+    sent, received = _checked(sent, "input"), _checked(received, "output")
+    warnings = []
+    alignment = align(sent, received, share=_FITTED_SHARE)
+    if alignment.coherence < _CONVINCING_COHERENCE:
+        mirrored = align(sent, received.conj(), share=_FITTED_SHARE)
+        if mirrored.coherence > max(2 * alignment.coherence, _LEAST_COHERENCE):
+            alignment, received = mirrored, received.conj()
+            warnings.append(
+                "the output's spectrum is inverted (I and Q swapped, or a lower sideband), "
+                "so it was conjugated"
+            )
+    index = alignment.shared(len(sent), len(received))
+    split = int(_FITTED_SHARE * len(index))
+    if alignment.coherence < max(_LEAST_COHERENCE, min(_CHANCE_COHERENCE / split, 0.5)):
+        raise InputError(
+            f"the output does not resemble the input (at best, {alignment.coherence:.0%} of its "
+            "power follows it); check that both are of the same signal, at the same sample rate"
+        )
+    if (papr_in_db := papr_db(sent)) < _CONSTANT_ENVELOPE_DB:
+        warnings.append(
+            "the input's envelope is constant, so the models hold at this one drive only; "
+            "measure with OFDM, or join records of several drives"
+        )
+
+    fitted = _around_peak(np.abs(sent[index[:split]]))
+    aligned_in, aligned_out = alignment.apply(sent, received)
+    # Distortion and memory are noise to the first estimate of the frequency offset, whose error
+    # grows into the scored quarter. Against a model's output they are not.
+    rough = fit_rough_polynomial(aligned_in[fitted], aligned_out[fitted])
+    offset = residual_offset(_predict(rough, sent, index[:split], 1), aligned_out[:split])
+    alignment = replace(alignment, frequency_offset=alignment.frequency_offset + offset)
+    aligned_in, aligned_out = alignment.apply(sent, received)
+
+    pair = aligned_in[fitted], aligned_out[fitted]
+    plain, generalised = fit_polynomials(*pair, sample_rate_hz)
+    models: dict[str, Model] = {
+        "rapp": fit_rapp(*pair),
+        "saleh": fit_saleh(*pair),
+        "memory_polynomial": plain,
+        "generalised_memory_polynomial": generalised,
+    }
+    predicted = {
+        name: _predict(model, sent, index[split:], sample_rate_hz) for name, model in models.items()
+    }
+    scored = {
+        name: ScoredModel(model=model, nmse_db=nmse_db(aligned_out[split:], predicted[name]))
+        for name, model in models.items()
+    }
+    return Fit(
+        ModelFile(models=scored),
+        alignment,
+        papr_in_db,
+        papr_db(received),
+        len(pair[0]),
+        aligned_in[split:],
+        aligned_out[split:],
+        predicted,
+        tuple(warnings),
+    )
+
+
+def _checked(samples: Signal, name: str) -> Signal:
+    if not MIN_SAMPLES <= samples.size <= MAX_SAMPLES:
+        raise InputError(
+            f"the {name} has {samples.size:,} samples; a fit needs from {MIN_SAMPLES} to "
+            f"{MAX_SAMPLES:,}"
+        )
+    if not np.isfinite(samples).all():
+        first = int(np.isfinite(samples).argmin())
+        raise InputError(f"sample {first} of the {name} is not a number; remove or repair it")
+    if (samples == samples.flat[0]).all():
+        raise InputError(f"the {name} never changes; check that the signal was on")
+    return samples.ravel().astype(complex)
+
+
+def _around_peak(amplitude: NDArray[np.float64]) -> slice:
+    """All of a record, or the stretch of a long one that holds its largest sample."""
+    last_start = max(len(amplitude) - _MOST_FITTED, 0)
+    start = int(np.clip(amplitude.argmax() - _MOST_FITTED // 3, 0, last_start))
+    return slice(start, min(start + _MOST_FITTED, len(amplitude)))
+
+
+def _predict(model: Model, sent: Signal, index: NDArray[np.int64], sample_rate_hz: float) -> Signal:
+    """The output at these samples, given their real neighbours and zeros beyond the record."""
+    context = np.pad(sent, MAX_DELAY)[index[0] : index[-1] + 1 + 2 * MAX_DELAY]
+    return model.amplify(context, sample_rate_hz)[MAX_DELAY:-MAX_DELAY]
