@@ -1,12 +1,17 @@
 """What a receiver makes of one CPI."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.radio import Capture, Samples
+
+if TYPE_CHECKING:
+    from testbed.config.schema import BenchConfig
+    from testbed.radar.tracker import Track
+    from testbed.waveform.frame import Frame
 
 Estimator = Literal["differential", "periodogram", "static"]
 
@@ -22,6 +27,7 @@ class Detection:
         snr_db: After integration.
         estimator: Where the velocity came from; "static" paths belong to the static channel.
         power_dbfs: The path's mean power in the capture, against a full-scale carrier.
+        power_dbm: The same at the receiver's input, where a power calibration holds.
     """
 
     range_m: float
@@ -32,6 +38,7 @@ class Detection:
     velocity_std_mps: float | None
     estimator: Estimator | None
     power_dbfs: float
+    power_dbm: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,7 @@ class Result:
     """One CPI, processed.
 
     Attributes:
-        cpi: Counts from 0 within a run.
+        cpi: Counts from 0 within a live run, or within a file.
         detections: Strongest first.
         power_db: The map, shape (velocities, ranges), against the strongest path.
         range_m: The map's evenly spaced range axis.
@@ -53,6 +60,10 @@ class Result:
         clipped: Whether the converter clipped.
         frequency_offset_hz: The offset between the synthesisers that was removed.
         capture: What was processed, with its time, gaps and settings.
+        tracks: The confirmed tracks after this CPI, by identity.
+        frame: What was transmitted. None for a reference that is not ours, as is `config`.
+        config: The bench's settings when this capture was taken.
+        tx_peak_dbm: A full-scale sample's power at the antenna, where a power calibration holds.
     """
 
     cpi: int
@@ -68,3 +79,7 @@ class Result:
     clipped: bool
     frequency_offset_hz: float
     capture: Capture
+    tracks: "tuple[Track, ...]" = ()
+    frame: "Frame | None" = None
+    config: "BenchConfig | None" = None
+    tx_peak_dbm: float | None = None
