@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,4 +16,22 @@ SetOption = Annotated[
 ]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print strict JSON, one object a line, and nothing else.")
+]
+PlotOption = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="F.png", help="Draw the last CPI as PNG, SVG or PDF."),
+]
+SaveMapOption = Annotated[
+    Path | None,
+    typer.Option("--save-map", metavar="F.npz", help="Save the last CPI's map as .npz or .mat."),
+]
+SaveDetectionsOption = Annotated[
+    Path | None,
+    typer.Option("--save-detections", metavar="F.csv", help="Save every CPI's detections."),
+]
+SaveTracksOption = Annotated[
+    Path | None, typer.Option("--save-tracks", metavar="F.csv", help="Save every CPI's tracks.")
+]
+FramesOption = Annotated[
+    int | None, typer.Option("--frames", metavar="N", help="Stop after N CPIs.")
 ]
