@@ -1,0 +1,209 @@
+"""SigMF recordings. The sigmf library misplaces headers and offsets, so it only checks our tests."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from drivers.errors import InputError
+from drivers.textfile import excerpt, parse_json, read_text, reading
+from testbed.config.units import parse_quantity
+from testbed.files.datatypes import EXAMPLES, Datatype
+from testbed.files.limits import MAX_CHANNELS, MAX_METADATA_BYTES
+from testbed.files.raw import datatype_named, whole_samples
+from testbed.files.request import Request
+from testbed.files.sample_file import Contents, Segment
+from testbed.files.store import Piece, Store
+
+EXTENSION = "fmofdm"
+FULL_SCALE_KEY = f"{EXTENSION}:full_scale"
+META, DATA = ".sigmf-meta", ".sigmf-data"
+
+
+class Dataset(NamedTuple):
+    """Where a recording's data lies: in a file of its own, or inside an archive."""
+
+    file: BinaryIO
+    offset_bytes: int
+    n_bytes: int
+
+
+def sibling(folder: Path, stem: str, suffix: str) -> Path | None:
+    """The file of that name, also where Windows has put the suffix in capitals."""
+    paths = (folder / (stem + each) for each in (suffix, suffix.upper()))
+    return next((path for path in paths if os.path.isfile(path)), None)  # noqa: PTH113
+
+
+def read_metadata(path: Path) -> dict[str, Any]:
+    return parse_json(read_text(path, MAX_METADATA_BYTES), str(path))
+
+
+def read_sigmf(
+    meta_path: Path, request: Request, open_file: Callable[[Path], BinaryIO]
+) -> Contents:
+    stem = meta_path.name[: -len(META)]
+
+    def find(name: str | None) -> Dataset:
+        path = meta_path.with_name(name) if name else sibling(meta_path.parent, stem, DATA)
+        if path is None or not os.path.isfile(path):  # noqa: PTH113 (never raises)
+            raise request.error(
+                f"its data file {excerpt(name or stem + DATA, 300)} is missing; put it beside "
+                f"{meta_path.name}"
+            )
+        with reading(path):
+            file = open_file(path)
+            return Dataset(file, 0, file.seek(0, os.SEEK_END))
+
+    return interpret(read_metadata(meta_path), find, request)
+
+
+def interpret(
+    metadata: Mapping[str, Any], find: Callable[[str | None], Dataset], request: Request
+) -> Contents:
+    """`find` is given `core:dataset`, or None for the data file of the usual name."""
+    info = metadata.get("global")
+    if not isinstance(info, dict):
+        raise request.error('is not SigMF metadata: it has no "global" object; check the file')
+    _check_readable(info, request)
+    datatype = _datatype(info, request)
+    captures = _captures(metadata, request)
+    dataset = find(info.get("core:dataset"))
+    pieces, segments = _lay_out(info, captures, dataset, datatype, request)
+    store = Store(dataset.file, pieces, datatype, request.channel_of(datatype.channels))
+
+    full_scale = _positive(info, FULL_SCALE_KEY, "", request)
+    is_usrp = re.search("usrp|ettus", str(info.get("core:hw")), re.IGNORECASE)
+    if full_scale is None and is_usrp and datatype.name.startswith("ci16"):
+        full_scale = 2.0**15  # A weak signal would pass for a Pluto's 12 bits.
+    annotations = metadata.get("annotations")
+    annotations = annotations if isinstance(annotations, list) else []
+    return Contents(
+        store,
+        is_type_certain=FULL_SCALE_KEY in info and request.datatype is None,
+        sample_rate_hz=_positive(info, "core:sample_rate", "Hz", request),
+        full_scale=full_scale,
+        segments=segments,
+        metadata=info,
+        annotations=[each for each in annotations if isinstance(each, dict)],
+    )
+
+
+def _check_readable(info: Mapping[str, Any], request: Request) -> None:
+    major = re.match(r"v?([0-9]{1,9})", str(info.get("core:version")))
+    if major and int(major[1]) > 1:
+        raise request.error(f"is SigMF version {major[1]}, newer than this program; upgrade it")
+    if info.get("core:metadata_only") is True:
+        raise request.error("is metadata only and has no samples; name a whole recording")
+    name = info.get("core:dataset")
+    if name is not None and (not isinstance(name, str) or re.search(r"[/\\\0]|^\.{0,2}$", name)):
+        raise request.error(
+            f"core:dataset is {excerpt(repr(name))}; give the bare name of a file in its folder"
+        )
+    extensions = info.get("core:extensions")
+    for each in extensions if isinstance(extensions, list) else []:
+        if isinstance(each, dict) and not each.get("optional", 1) and each.get("name") != EXTENSION:
+            request.warn(
+                f'needs the extension "{excerpt(str(each.get("name")))}", which is not known '
+                "here; its samples are read as plain SigMF"
+            )
+
+
+def _datatype(info: Mapping[str, Any], request: Request) -> Datatype:
+    stated = info.get("core:datatype")
+    if stated is None and request.datatype is None:
+        raise request.error(
+            f"has no core:datatype; give {request.flag('datatype')}, such as {EXAMPLES}"
+        )
+    datatype = datatype_named(request.datatype or str(stated), request)
+    if request.datatype and stated and str(stated).lower() != datatype.name:
+        request.warn(f"says {excerpt(str(stated))}, and is read as {datatype.name} as asked")
+    channels = _count(info, "core:num_channels", request, datatype.channels)
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise request.error(f"core:num_channels is outside the limits of 1 to {MAX_CHANNELS}")
+    return replace(datatype, channels=channels)
+
+
+def _captures(metadata: Mapping[str, Any], request: Request) -> list[dict[str, Any]]:
+    listed = metadata.get("captures") or []
+    listed = [listed] if isinstance(listed, dict) else listed  # As MATLAB writes a list of one.
+    if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
+        raise request.error('its "captures" is not a list of objects; mend the metadata')
+    captures = []
+    for capture in listed:
+        counts = {"core:sample_start": _count(capture, "core:sample_start", request)}
+        if capture.get("core:global_index") is not None:
+            counts["core:global_index"] = _count(capture, "core:global_index", request)
+        captures.append(capture | counts)
+    return sorted(captures, key=lambda capture: capture["core:sample_start"])
+
+
+def _lay_out(
+    info: Mapping[str, Any],
+    captures: list[dict[str, Any]],
+    dataset: Dataset,
+    datatype: Datatype,
+    request: Request,
+) -> tuple[list[Piece], tuple[Segment, ...]]:
+    offset = _count(info, "core:offset", request)
+    starts = [capture["core:sample_start"] for capture in captures]
+    # Indices should include core:offset, but a start below it shows that these do not.
+    if starts and starts[0] >= offset:
+        starts = [start - offset for start in starts]
+    if not starts or starts[0] > 0:
+        starts, captures = [0, *starts], [{}, *captures]
+
+    end = dataset.n_bytes - _count(info, "core:trailing_bytes", request)
+    position, pieces, segments = 0, [], []
+    for capture, start, stop in zip(captures, starts, [*starts[1:], None], strict=True):
+        position += _count(capture, "core:header_bytes", request)
+        room = (end - position) // datatype.stride_bytes
+        is_last = stop is None or stop - start > room
+        n_samples = whole_samples(end - position, datatype, request) if is_last else stop - start
+        if n_samples:
+            pieces.append(Piece(dataset.offset_bytes + position, n_samples))
+            carrier_hz = _positive(capture, "core:frequency", "Hz", request)
+            segments.append(Segment(start, n_samples, carrier_hz, _time(capture), capture))
+        if is_last:
+            if stop is not None or (start and not n_samples):
+                request.warn("is cut off before its last capture; it is read as far as it goes")
+            break
+        position += n_samples * datatype.stride_bytes
+    return pieces, tuple(segments)
+
+
+def _count(fields: Mapping[str, Any], key: str, request: Request, default: int = 0) -> int:
+    value = fields.get(key)
+    if value is None:
+        return default
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,19}", value):
+        return int(value)
+    if type(value) in (int, float) and 0 <= value < 2**64 and value == int(value):
+        return int(value)
+    raise request.error(f"{key} is {excerpt(repr(value))}; make it a whole number, 0 or more")
+
+
+def _positive(fields: Mapping[str, Any], key: str, unit: str, request: Request) -> float | None:
+    """Zero is what recorders write for a value that they do not know."""
+    value = fields.get(key)
+    if value is None:
+        return None
+    try:
+        number = value if isinstance(value, float) else parse_quantity(str(value), unit)
+    except InputError:
+        number = math.nan
+    if number != 0 and not 1e-30 < number < 1e30:
+        request.warn(f"{key} is {excerpt(repr(value))}, which cannot be; it is ignored")
+        return None
+    return number or None
+
+
+def _time(capture: Mapping[str, Any]) -> datetime | None:
+    try:
+        time = datetime.fromisoformat(capture["core:datetime"])
+        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
