@@ -50,7 +50,7 @@ def load_config(bench: str | Path, overrides: Sequence[str] = ()) -> BenchConfig
     """Read a preset or a file. Each override is `section.key=value`, as `--set` takes it."""
     path = bench_path(bench)
     source = f"preset {path.stem}" if path.parent == PRESETS else str(path)
-    changes = [_split(override) for override in overrides]
+    changes = [split_override(override) for override in overrides]
     return _build(read_toml(path), source, path.parent, changes, "--set")
 
 
@@ -66,7 +66,7 @@ def with_overrides(config: BenchConfig, overrides: Mapping[str, Any]) -> BenchCo
     return _build(config.model_dump(exclude_unset=True), "", Path(), overrides.items(), "")
 
 
-def _split(override: str) -> tuple[str, str]:
+def split_override(override: str) -> tuple[str, str]:
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not key:
         raise SettingError(

@@ -1,4 +1,4 @@
-"""SigMF recordings. The sigmf library misplaces headers and offsets, so it only checks our tests."""
+"""SigMF recordings. The sigmf library misplaces headers and offsets, so only the tests use it."""
 
 import math
 import os
