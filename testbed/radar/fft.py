@@ -1,0 +1,72 @@
+"""Planned FFTW transforms on buffers of their own, with the plans remembered between runs."""
+
+import contextlib
+import os
+import threading
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+import pyfftw
+
+from drivers.radio import Samples
+
+_PLANNING_LIMIT_S = 0.5
+# Timing candidate plans for a larger transform would cost more than it ever saves.
+_LARGEST_MEASURED = 2**19
+_planner_lock = threading.Lock()
+
+
+class Transform:
+    """An unnormalised DFT from `source`, which it leaves intact, to `result`."""
+
+    def __init__(self, shape: tuple[int, ...], *, inverse: bool = False, axis: int = -1) -> None:
+        self.source: Samples = pyfftw.empty_aligned(shape, np.complex64, n=64)
+        self.result: Samples = pyfftw.empty_aligned(shape, np.complex64, n=64)
+        effort = "FFTW_MEASURE" if self.source.size <= _LARGEST_MEASURED else "FFTW_ESTIMATE"
+        with _planner_lock:
+            _load_wisdom()
+            known = pyfftw.export_wisdom()[1]
+            self._plan = pyfftw.FFTW(
+                self.source,
+                self.result,
+                axes=(axis,),
+                direction="FFTW_BACKWARD" if inverse else "FFTW_FORWARD",
+                flags=(effort,),
+                planning_timelimit=_PLANNING_LIMIT_S,
+            )
+            if len(learnt := pyfftw.export_wisdom()[1]) != len(known):
+                _save_wisdom(learnt)
+        self.source[...] = 0
+
+    def run(self) -> Samples:
+        self._plan.execute()
+        return self.result
+
+
+def fast_length(at_least: int) -> int:
+    """The next length of the form 2^a, 5 2^a or 3 2^a, which FFTW is quickest at."""
+    power = 1 << (at_least - 1).bit_length()
+    return next(n for n in (power * 5 // 8, power * 3 // 4, power) if n >= at_least)
+
+
+def _wisdom_path() -> Path:
+    return platformdirs.user_cache_path("fmofdm") / "fftw-wisdom"
+
+
+@cache
+def _load_wisdom() -> None:
+    # FFTW ignores wisdom that is damaged or comes from another build.
+    with contextlib.suppress(OSError):
+        pyfftw.import_wisdom((b"", _wisdom_path().read_bytes(), b""))
+
+
+def _save_wisdom(wisdom: bytes) -> None:
+    # Only a cache: a read-only home must not stop the radar.
+    with contextlib.suppress(OSError):
+        path = _wisdom_path()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{os.getpid()}")
+        partial.write_bytes(wisdom)
+        partial.replace(path)

@@ -1,0 +1,40 @@
+"""What a detector hands back, before it is put into metres and decibels."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.radio import Samples
+from testbed.radar.result import Estimator
+
+
+class Finding(NamedTuple):
+    """One path. Delays are in samples, phase steps in radians a symbol, powers linear."""
+
+    power: float
+    snr: float
+    delay: float
+    delay_std: float
+    step_rad: float
+    step_std_rad: float
+    estimator: Estimator
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """One CPI, over all of the reference's lags.
+
+    Attributes:
+        echoes: Shape (rows, lags).
+        power: The map, shape (Doppler bins, lags).
+        floor: The mean power of the map's floor.
+        offset_rad: The synthesisers' offset that was removed, as a phase step.
+    """
+
+    paths: list[Finding]
+    echoes: Samples
+    power: NDArray[np.float32]
+    floor: float
+    offset_rad: float

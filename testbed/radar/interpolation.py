@@ -1,0 +1,51 @@
+"""Values of a correlation between its samples, by a Kaiser-windowed sinc."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+HALF_WIDTH = 12
+PHASES = 32
+_KAISER_BETA = 8.0
+_TAPS = np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
+
+
+def _weights(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Shape (offsets, taps): weights that give the value `offsets` past the middle tap."""
+    distance = _TAPS - offsets[:, None]
+    inside = np.clip(1 - (distance / (HALF_WIDTH + 1)) ** 2, 0, None)
+    return np.sinc(distance) * np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA)
+
+
+_FRACTIONS = np.arange(PHASES) / PHASES
+# Shape (2, PHASES, taps): the value at each fraction of a sample, and the slope there.
+VALUE_AND_SLOPE = np.stack(
+    [_weights(_FRACTIONS), (_weights(_FRACTIONS + 1e-4) - _weights(_FRACTIONS - 1e-4)) / 2e-4]
+).astype(np.complex64)
+
+_SEARCH_STEP = 1 / 8
+_SEARCH_OFFSETS = np.arange(-8, 9) * _SEARCH_STEP
+_SEARCH_WEIGHTS = _weights(_SEARCH_OFFSETS).T.astype(np.complex64)
+
+
+def refine_peak(patch: NDArray[np.complex64]) -> tuple[float, NDArray[np.complex64]]:
+    """Find where the mean power peaks, within a sample of the middle column.
+
+    Args:
+        patch: Shape (symbols, 2 * HALF_WIDTH + 1).
+
+    Returns:
+        The peak's offset in samples, and each symbol's value there.
+    """
+    fine = patch @ _SEARCH_WEIGHTS
+    power = np.vecdot(fine, fine, axis=0).real
+    best = int(power[1:-1].argmax()) + 1
+    between = float(parabola_vertex(*power[best - 1 : best + 2]))
+    return float(_SEARCH_OFFSETS[best] + between * _SEARCH_STEP), fine[:, best]
+
+
+def parabola_vertex(
+    before: NDArray[np.floating], middle: NDArray[np.floating], after: NDArray[np.floating]
+) -> NDArray[np.floating]:
+    """The offset, within half a step, of the top of the parabola through three even points."""
+    curvature = np.maximum(2 * middle - before - after, 1e-30)
+    return np.minimum(np.maximum((after - before) / (2 * curvature), -0.5), 0.5)

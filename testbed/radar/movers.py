@@ -1,0 +1,137 @@
+"""Finds the moving paths, cancelling the strong ones until the floor is noise."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from drivers.radio import Samples
+from testbed.radar.canceller import Canceller
+from testbed.radar.cfar import Cfar
+from testbed.radar.doppler_map import DopplerMap, Power, floor_power
+from testbed.radar.interpolation import parabola_vertex
+from testbed.radar.matched_filter import Alignment
+from testbed.radar.path_fit import Fit, PathFitter
+from testbed.radar.paths import NO_PATHS, Complex, Paths
+from testbed.radar.pursuit import Pursuit
+from testbed.radar.reference import MARGIN_LAGS, ROUNDING_POWER, Reference
+from testbed.radar.shadows import Shadows
+
+_MOST_PASSES = 6
+_MOST_SEARCHES = 6
+_MOST_CANCELLED = 10
+# Sidelobes below this share of the floor are not worth another pass over the capture.
+_NEGLIGIBLE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Movers:
+    """The moving part of a CPI.
+
+    Attributes:
+        overflow: Peaks beyond what the fit takes, still in the residual.
+        power: The map of the fit's residual.
+        floor: That map's floor.
+        profile: The mean over slow time of everything, movers included, shape (lags,).
+        alignment: With the frequency offset as finally fitted.
+    """
+
+    fit: Fit
+    overflow: Paths
+    power: Power
+    floor: float
+    profile: Complex
+    alignment: Alignment
+
+
+class MoverSearch:
+    """Alternates a pass of the canceller over the capture with fits on its small output.
+
+    The fit models only the mean pulse. What differs from symbol to symbol, the data's sidelobes,
+    goes when the canceller subtracts the fitted echo from the samples themselves.
+    """
+
+    def __init__(
+        self,
+        reference: Reference,
+        canceller: Canceller,
+        doppler_map: DopplerMap,
+        cfar: Cfar,
+        pfa: float,
+    ) -> None:
+        self._reference, self._canceller = reference, canceller
+        self._map, self._cfar = doppler_map, cfar
+        self._threshold = -math.log(pfa)
+        self.fitter = PathFitter(reference, reference.rows)
+        self._shadows = Shadows(reference.pulse, doppler_map)
+        # The data repeats with the frame, so its sidelobes average over one frame only.
+        frame_samples = reference.symbols * reference.window
+        self._sidelobe_level = reference.pulse.noise_lags / frame_samples
+
+    def search(
+        self, samples: Samples, alignment: Alignment, migration_per_cycle: float, direct_path: bool
+    ) -> Movers:
+        reference = self._reference
+        pursuit = Pursuit(self._shadows)
+        cancelled, last_change = NO_PATHS, math.inf
+        for passes_left in reversed(range(_MOST_PASSES)):
+            residual, profile = self._canceller.cancel(samples, alignment, cancelled)
+            echoes = residual + self.fitter.echoes(cancelled) if len(cancelled) else residual
+            if len(cancelled):
+                profile = profile + self.fitter.mean_profile(cancelled)
+            strongest = max(float(np.abs(profile).max()) ** 2, cancelled.power.max(initial=0))
+            rounding = max(ROUNDING_POWER * strongest, 1e-36)
+            drifting = profile if direct_path and profile[MARGIN_LAGS] else None
+
+            fit = Fit.of_nothing(residual)
+            must_refit, again = len(pursuit.paths) > 0 or drifting is not None, False
+            for searches_left in reversed(range(_MOST_SEARCHES)):
+                power = self._map.power(fit.residual)
+                floor = max(floor_power(power), rounding)
+                # Until the known paths are refitted, their errors would be found as new ones.
+                stale = must_refit and len(pursuit.paths) > 0
+                new = NO_PATHS if stale else pursuit.admit(self._peaks(power, floor))
+                if not (searches_left and (must_refit or len(new))):
+                    break
+                noise = floor / self._map.noise_gain
+                fit_paths = partial(self.fitter.fit, echoes, noise, migration_per_cycle, drifting)
+                fit = pursuit.refit(fit_paths, new, weakest=self._threshold / 2 * noise)
+                must_refit = False
+
+                difference = (residual - fit.residual).ravel()
+                change = np.vdot(difference, difference).real / reference.rows
+                change /= reference.pulse.noise_lags
+                matters = change * self._sidelobe_level > _NEGLIGIBLE * noise
+                if again := bool(passes_left and matters and change < last_change / 2):
+                    break
+
+            alignment = replace(
+                alignment,
+                offset_rad=alignment.offset_rad + fit.drift.imag / reference.rows,
+                fade=alignment.fade + float(np.clip(fit.drift.real, -0.5, 0.5)),
+            )
+            if not again:
+                break
+            last_change = change
+            cancelled = fit.paths[np.argsort(-self._shadows.strength(fit.paths))[:_MOST_CANCELLED]]
+        return Movers(fit, pursuit.overflow, power, floor, profile, alignment)
+
+    def _peaks(self, power: Power, floor: float) -> Paths:
+        rows, columns = self._cfar.peaks(power, floor)
+        if not len(rows):
+            return NO_PATHS
+        low, high = self.fitter.delay_limits
+        inside = (columns - MARGIN_LAGS >= low) & (columns - MARGIN_LAGS <= high)
+        rows, columns = rows[inside], columns[inside]
+        around = np.arange(-1, 2)[:, None]
+        tiny = np.finfo(np.float32).tiny
+        row_offsets = parabola_vertex(*np.log(power[(rows + around) % len(power), columns] + tiny))
+        column_offsets = parabola_vertex(*np.log(power[rows, columns + around] + tiny))
+        cycles = self._map.cycles[rows] + row_offsets
+        return Paths(
+            amplitude=np.sqrt(power[rows, columns]).astype(complex),
+            delay=(columns - MARGIN_LAGS) + column_offsets.astype(float),
+            cycles=np.copysign(np.maximum(np.abs(cycles), 0.3), cycles),
+            migration=np.zeros(len(rows)),
+        )

@@ -1,0 +1,100 @@
+"""The paper's receiver: noncoherent detection in range, then differential Doppler."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv, gammaincinv
+
+from drivers.radio import Samples
+from testbed.radar import doppler
+from testbed.radar.doppler_map import DopplerMap, floor_power
+from testbed.radar.findings import Finding, Findings
+from testbed.radar.interpolation import HALF_WIDTH, refine_peak
+from testbed.radar.matched_filter import Alignment, MatchedFilter
+from testbed.radar.reference import FEW_SYMBOLS, MARGIN_LAGS, ROUNDING_POWER
+
+
+class PaperDetector:
+    """Peaks of the mean magnitude that stand above the floor and above stronger peaks' skirts."""
+
+    def __init__(self, matched: MatchedFilter, doppler_map: DopplerMap, pfa: float) -> None:
+        self._matched, self._map = matched, doppler_map
+        reference = matched.reference
+        self._weights = doppler.parabolic_weights(reference.rows)
+
+        # The square of a mean of Rayleigh magnitudes is close to gamma distributed, and its ratio
+        # to a floor taken from the median over lags, to F distributed.
+        shape = 0.915 * reference.rows + 0.085
+        floor_shape = 0.5 * shape * len(reference.lags) / reference.pulse.noise_lags
+        quantile = betaincinv(floor_shape, shape, pfa)
+        self._threshold = float(floor_shape / shape * (1 - quantile) / quantile)
+        self._mean_over_median = float(shape / gammaincinv(shape, 0.5))
+        self._power_over_square = 1 / (np.pi / 4 + (1 - np.pi / 4) / reference.rows)
+
+        # The data's sidelobes are known: they are the frame's response to itself.
+        frames = np.tile(reference.frame.ravel(), reference.frames_per_cpi)
+        scatter = matched.correlate(frames, Alignment()).var(axis=0)[MARGIN_LAGS:]
+        self._far_sidelobes = min(float(np.median(scatter)), 0.5)
+        excess = np.pad(np.maximum(scatter - self._far_sidelobes, 0), (1, MARGIN_LAGS + 1))
+        self._skirt = np.maximum(np.maximum(excess[:-2], excess[2:]), excess[1:-1])
+        offsets = np.arange(1.0 - len(reference.lags), len(reference.lags))
+        self._coherent = np.sqrt(reference.pulse.envelope(offsets))
+
+    def detect(self, samples: Samples, alignment: Alignment) -> Findings:
+        echoes = self._matched.correlate(samples, alignment)
+        profile = np.abs(echoes).mean(axis=0).astype(np.float64) ** 2
+        median = np.partition(profile, len(profile) // 2)[len(profile) // 2]
+        floor = max(median * self._mean_over_median, ROUNDING_POWER * profile.max())
+        noise = floor * self._power_over_square
+        paths = [self._measure(echoes, column, noise) for column in self._peaks(profile, floor)]
+        power = self._map.power(echoes)
+        return Findings(paths, echoes, power, floor_power(power), alignment.offset_rad)
+
+    def _peaks(self, profile: NDArray[np.float64], floor: float) -> list[int]:
+        inner = profile[HALF_WIDTH:-HALF_WIDTH]
+        is_peak = (
+            (inner > self._threshold * floor)
+            & (inner > profile[HALF_WIDTH - 1 : -HALF_WIDTH - 1])
+            & (inner >= profile[HALF_WIDTH + 1 : 1 - HALF_WIDTH])
+        )
+        columns = np.flatnonzero(is_peak) + HALF_WIDTH
+        accepted: list[int] = []
+        for column in columns[np.argsort(-profile[columns])].tolist():
+            coherent = scattered = 0.0
+            for stronger in accepted:
+                # Between samples, a peak can be up to twice as strong as its nearest cell.
+                power = profile[stronger] / self._matched.reference.pulse.main_lobe(np.float64(0.5))
+                coherent += math.sqrt(power) * self._coherent[column - stronger + len(profile) - 1]
+                scattered += power * self._skirt[abs(column - stronger)]
+            if math.sqrt(profile[column]) > coherent + math.sqrt(
+                self._threshold * (floor + scattered)
+            ):
+                accepted.append(column)
+        return accepted
+
+    def _measure(self, echoes: Samples, column: int, noise: float) -> Finding:
+        reference = self._matched.reference
+        rows = reference.rows
+        offset, series = refine_peak(echoes[:, column - HALF_WIDTH : column + HALF_WIDTH + 1])
+        total = float(np.vdot(series, series).real) / rows
+        # The floor holds this path's own sidelobes, which are absent at its peak.
+        power = max(total - noise, total / 10) / (1 - self._far_sidelobes)
+        phase_variance_rad2 = noise / (2 * power)
+        step_rad = step_std_rad = 0.0
+        if rows > 1:
+            errors_rad = doppler.phase_increments_rad(series)
+            step_rad = float(errors_rad @ self._weights)
+            if rows >= FEW_SYMBOLS:
+                errors_rad -= step_rad
+                phase_variance_rad2 = max(errors_rad @ errors_rad / (2 * rows - 2), ROUNDING_POWER)
+            step_std_rad = math.sqrt(doppler.step_variance_rad2(phase_variance_rad2, rows))
+        return Finding(
+            power=power,
+            snr=rows / (2 * phase_variance_rad2),
+            delay=column - MARGIN_LAGS + offset,
+            delay_std=reference.pulse.width * math.sqrt(phase_variance_rad2 / rows),
+            step_rad=step_rad,
+            step_std_rad=step_std_rad,
+            estimator="differential",
+        )

@@ -1,0 +1,54 @@
+"""The search that movers and static paths share: find peaks, fit, subtract, look again."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from testbed.radar.path_fit import Fit
+from testbed.radar.paths import NO_PATHS, Paths
+from testbed.radar.shadows import Shadows
+
+# A joint fit's cost grows with the cube of this. Further peaks are read off the map.
+MOST_FITTED = 20
+
+
+class Pursuit:
+    """A growing set of paths, and the places where a peak proved not to be one.
+
+    Attributes:
+        paths: As last fitted.
+        overflow: Peaks of the last search for which the fit had no room.
+    """
+
+    def __init__(self, shadows: Shadows) -> None:
+        self._shadows = shadows
+        self._refused = NO_PATHS
+        self.paths = NO_PATHS
+        self.overflow = NO_PATHS
+
+    def admit(self, peaks: Paths) -> Paths:
+        """The peaks, sorted strongest first, that are worth fitting as new paths."""
+        if len(peaks) > 1:
+            peaks = peaks[~self._shadows.in_sidelobes(peaks)]
+        if len(peaks) and len(self.paths):
+            peaks = peaks[~self._shadows.in_main_lobes(peaks, self.paths)]
+        if len(peaks) and len(self._refused):
+            peaks = peaks[~self._shadows.coincide(peaks, self._refused).any(axis=1)]
+        room = MOST_FITTED - len(self.paths)
+        self.overflow = peaks[room:]
+        return peaks[:room]
+
+    def refit(self, fit: Callable[[Paths], Fit], new: Paths, weakest: float) -> Fit:
+        """Fit the old and new paths together, dropping any that fade or fall onto another."""
+        guess = self.paths + new
+        while True:
+            fitted = fit(guess)
+            strength = self._shadows.strength(fitted.paths)
+            dropped = strength < weakest
+            if len(guess) > 1:
+                dropped |= np.tril(self._shadows.coincide(fitted.paths, fitted.paths), -1).any(1)
+            if not dropped.any():
+                self.paths = fitted.paths
+                return fitted
+            self._refused += guess[dropped]
+            guess = guess[~dropped]

@@ -1,0 +1,196 @@
+"""A capture in, a result out."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InputError
+from drivers.radio import Capture, Samples
+from testbed.radar import geometry, health
+from testbed.radar.clean_detector import CleanDetector
+from testbed.radar.doppler_map import DopplerMap
+from testbed.radar.findings import Finding, Findings
+from testbed.radar.matched_filter import Alignment, MatchedFilter
+from testbed.radar.paper_detector import PaperDetector
+from testbed.radar.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
+from testbed.radar.result import Detection, Result
+from testbed.radar.settings import ReceiverSettings
+from testbed.radar.sync import Synchroniser
+
+_LOWEST_DB = -200.0
+_NOTHING_FOUND = (
+    "the reference was not found in the capture: no direct path and no echo within range; check "
+    "the gains and the frame, and use sync = leakage if the capture does not start with the frame"
+)
+
+
+class Receiver:
+    """Turns CPIs into maps and detections, against any reference frame.
+
+    It keeps plans and buffers but nothing of one CPI for the next, so several may share a stream.
+    Each serves one thread at a time.
+
+    Args:
+        reference: The frame that is sent over and over, shape (symbols, guard_length + N).
+        guard_length: Samples of guard at the start of each symbol.
+        settings: With `sync` left out, the capture is taken to start with the frame.
+
+    Attributes:
+        samples_per_cpi: The length of the captures that `process` takes.
+    """
+
+    def __init__(
+        self,
+        reference: NDArray[np.complexfloating],
+        guard_length: int,
+        sample_rate_hz: float,
+        settings: ReceiverSettings | None = None,
+    ) -> None:
+        self._settings = settings = settings or ReceiverSettings()
+        frame = _checked_frame(reference, guard_length)
+        symbols, period = frame.shape
+        last_lag = geometry.last_lag(
+            symbols, period - guard_length, guard_length, sample_rate_hz, settings
+        )
+        self.samples_per_cpi = frame.size * settings.frames_per_cpi
+        self._sample_rate_hz = sample_rate_hz
+        self._gate = slice(MARGIN_LAGS, MARGIN_LAGS + last_lag + 1)
+
+        # Too few symbols leave nothing to tell the static channel from a mover with.
+        clean = settings.kind == "clean" and not 1 < symbols * settings.frames_per_cpi < FEW_SYMBOLS
+        synchronised = settings.sync == "leakage"
+        self._reference = Reference(
+            frame,
+            guard_length,
+            last_lag,
+            settings.frames_per_cpi,
+            starts_anywhere=synchronised,
+            ignore_dc=clean,
+        )
+        self._synchroniser = None
+        if synchronised:
+            self._synchroniser = Synchroniser(
+                self._reference, sample_rate_hz, settings.max_offset_hz
+            )
+        matched = MatchedFilter(self._reference)
+        self._map = DopplerMap(self._reference)
+        self._detector = (
+            CleanDetector(matched, self._map, settings)
+            if clean
+            else PaperDetector(matched, self._map, settings.pfa)
+        )
+
+    def process(self, capture: Capture, cpi: int = 0) -> Result:
+        """Process one CPI. A doubt about the samples is a warning, never an exception."""
+        if capture.samples.shape != (self.samples_per_cpi,):
+            raise InputError(
+                f"a CPI is {self.samples_per_cpi} samples, "
+                f"but this capture has shape {capture.samples.shape}"
+            )
+        checked = health.inspect(np.ascontiguousarray(capture.samples, np.complex64))
+        warnings = [*capture.warnings, *checked.warnings]
+        if checked.peak == 0:
+            return self._result(capture, cpi, checked, self._silence(), warnings)
+
+        alignment = None
+        if self._synchroniser is not None:
+            alignment, doubt = self._synchroniser.align(checked.samples)
+            warnings += [doubt] if doubt else []
+        if isinstance(self._detector, CleanDetector):
+            findings = self._detector.detect(
+                checked.samples,
+                alignment or Alignment(),
+                self._sample_rate_hz / capture.settings.carrier_hz,
+                direct_path=alignment is not None,
+            )
+        else:
+            findings = self._detector.detect(checked.samples, alignment or Alignment())
+        if not findings.paths and self._synchroniser is None:
+            warnings.append(_NOTHING_FOUND)
+        return self._result(capture, cpi, checked, findings, warnings)
+
+    def _silence(self) -> Findings:
+        n_lags = len(self._reference.lags)
+        echoes = np.zeros((self._reference.rows, n_lags), np.complex64)
+        return Findings([], echoes, np.zeros((self._map.bins, n_lags), np.float32), 0.0, 0.0)
+
+    def _result(
+        self,
+        capture: Capture,
+        cpi: int,
+        checked: health.Health,
+        findings: Findings,
+        warnings: list[str],
+    ) -> Result:
+        reference, sign = self._reference, capture.settings.doppler_sign
+        period_s = reference.period / self._sample_rate_hz
+        hz_per_rad = 1 / (2 * np.pi * period_s)
+        mps_per_rad = hz_per_rad * geometry.mps_per_hz(capture.settings.carrier_hz)
+        metres = geometry.metres_per_sample(self._sample_rate_hz)
+        strongest = max((path.power for path in findings.paths), default=0.0)
+        strongest = strongest or float(findings.power.max()) or 1.0
+        has_doppler = reference.rows > 1
+
+        def detection(path: Finding) -> Detection:
+            return Detection(
+                range_m=float(path.delay * metres),
+                velocity_mps=sign * float(path.step_rad * mps_per_rad) + 0.0
+                if has_doppler
+                else None,
+                level_db=_decibels(path.power / strongest),
+                snr_db=_decibels(path.snr),
+                range_std_m=float(path.delay_std * metres),
+                velocity_std_mps=float(path.step_std_rad * mps_per_rad) if has_doppler else None,
+                estimator=path.estimator if has_doppler else None,
+                power_dbfs=10 * math.log10(path.power * reference.mean_power / checked.scale**2),
+            )
+
+        power, echoes = findings.power[:, self._gate], findings.echoes[:, self._gate]
+        if sign < 0:
+            mirrored = (2 * self._map.zero_bin - np.arange(self._map.bins)) % self._map.bins
+            power, echoes = power[mirrored], echoes.conj()
+        power_db = power * np.float32(1 / strongest)
+        np.log10(np.maximum(power_db, 10 ** (_LOWEST_DB / 10), out=power_db), out=power_db)
+        power_db *= 10
+        shown = sorted(filter(self._is_shown, findings.paths), key=lambda path: -path.power)
+        return Result(
+            cpi=cpi,
+            detections=tuple(map(detection, shown)),
+            warnings=tuple(warnings),
+            power_db=power_db,
+            range_m=reference.lags[self._gate] * metres,
+            velocity_mps=self._map.cycles * (2 * np.pi / reference.rows * mps_per_rad),
+            noise_db=_decibels(findings.floor / strongest),
+            echoes=echoes,
+            symbol_period_s=period_s,
+            peak_dbfs=2 * _decibels(checked.peak),
+            clipped=checked.clipped,
+            frequency_offset_hz=findings.offset_rad * hz_per_rad,
+            capture=capture,
+        )
+
+    def _is_shown(self, path: Finding) -> bool:
+        if self._settings.hide_static and path.estimator == "static":
+            return False
+        return bool(-1 <= path.delay <= self._gate.stop - MARGIN_LAGS)
+
+
+def _checked_frame(reference: NDArray[np.complexfloating], guard_length: int) -> Samples:
+    """The frame in single precision, with a peak of 1."""
+    if reference.ndim != 2 or reference.size == 0:
+        raise InputError(f"the reference needs shape (symbols, samples), not {reference.shape}")
+    if not 0 <= guard_length <= reference.shape[1] - 8:
+        raise InputError(
+            f"a guard of {guard_length} in symbols of {reference.shape[1]} samples leaves fewer "
+            "than 8 to correlate; check the symbol length and the guard"
+        )
+    if not np.isfinite(reference).all():
+        raise InputError("the reference frame holds NaN or infinite samples; check its datatype")
+    if (reference == reference.flat[0]).all():
+        raise InputError("the reference frame is constant or all zeros, so it cannot measure range")
+    return np.ascontiguousarray(reference / np.abs(reference).max(), np.complex64)
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(max(power, 10 ** (_LOWEST_DB / 10)))

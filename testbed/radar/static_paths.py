@@ -1,0 +1,70 @@
+"""The leakage, walls and other paths at rest, from the static channel's range profile."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from testbed.radar.cfar import ordered_factor
+from testbed.radar.doppler_map import floor_power
+from testbed.radar.interpolation import parabola_vertex
+from testbed.radar.path_fit import Fit, PathFitter
+from testbed.radar.paths import NO_PATHS, Complex, Paths, Real
+from testbed.radar.pursuit import Pursuit
+from testbed.radar.reference import ROUNDING_POWER, Reference
+from testbed.radar.shadows import Shadows
+
+_MOST_SEARCHES = 8
+
+
+class StaticSearch:
+    """Fits point paths to a profile until what is left is floor or belongs to one of them."""
+
+    def __init__(self, reference: Reference, pfa: float) -> None:
+        self._lags = reference.lags
+        self._fitter = PathFitter(reference, rows=1)
+        self._shadows = Shadows(reference.pulse, None)
+        self._known_factor = -math.log(pfa)
+        n_cells = max(4, round(len(reference.lags) / reference.pulse.noise_lags))
+        self._measured_factor = math.log(2) * ordered_factor(n_cells, (n_cells + 1) // 2, pfa)
+
+    def search(self, profile: Complex, noise: float | None, doubt: Real) -> tuple[Fit, float]:
+        """The paths, and the floor that they stand on.
+
+        Args:
+            noise: The profile's noise power, where slow time has measured it.
+            doubt: For each lag, the power of what else may be in the profile there.
+        """
+        echoes = profile.astype(np.complex64)[None]
+        fitted = Fit.of_nothing(echoes)
+        pursuit = Pursuit(self._shadows)
+        rounding = ROUNDING_POWER * float(np.abs(profile).max()) ** 2
+        for _ in range(_MOST_SEARCHES):
+            power = np.abs(fitted.residual[0]).astype(float) ** 2
+            floor = max(floor_power(power), rounding)
+            # Distortion that repeats with every symbol lies in the profile and nowhere else.
+            if noise is not None and floor < 2 * noise:
+                floor, threshold = noise, self._known_factor * noise
+            else:
+                threshold = self._measured_factor * floor
+            new = pursuit.admit(self._peaks(power, threshold + doubt))
+            if not len(new):
+                break
+            known = min(floor, noise or floor / 100)
+            fit_paths = partial(self._fitter.fit, echoes, known, 0.0, None)
+            fitted = pursuit.refit(fit_paths, new, weakest=self._known_factor / 2 * known)
+        return fitted, floor
+
+    def _peaks(self, power: Real, threshold: Real) -> Paths:
+        inner = power[1:-1]
+        columns = 1 + np.flatnonzero(
+            (inner > threshold[1:-1]) & (inner > power[:-2]) & (inner >= power[2:])
+        )
+        if not len(columns):
+            return NO_PATHS
+        low, high = self._fitter.delay_limits
+        columns = columns[(self._lags[columns] >= low) & (self._lags[columns] <= high)]
+        columns = columns[np.argsort(-power[columns])]
+        offsets = parabola_vertex(*np.log(power[columns + np.arange(-1, 2)[:, None]] + 1e-300))
+        zeros = np.zeros(len(columns))
+        return Paths(np.sqrt(power[columns]) + 0j, self._lags[columns] + offsets, zeros, zeros)
