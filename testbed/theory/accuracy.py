@@ -2,9 +2,10 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.constants import speed_of_light
 
 from drivers.errors import InputError
+from testbed.radar.doppler import step_variance_rad2
+from testbed.radar.geometry import SPEED_OF_LIGHT_MPS, mps_per_hz
 from testbed.waveform.modulators import Real
 
 
@@ -34,8 +35,8 @@ def velocity_std_mps(
     `snr` is per symbol, after compression. An infinite `snr` gives the floor.
     """
     _require_two(symbols)
-    variance = (12 * data_phase_variance + 6 / np.asarray(snr)) / (symbols * (symbols**2 - 1))
-    return np.sqrt(variance) * speed_of_light / (4 * np.pi * carrier_hz * symbol_period_s)
+    variance = step_variance_rad2(data_phase_variance + 0.5 / np.asarray(snr), symbols)
+    return np.sqrt(variance) * mps_per_hz(carrier_hz) / (2 * np.pi * symbol_period_s)
 
 
 def velocity_bound_mps(
@@ -47,7 +48,8 @@ def velocity_bound_mps(
 
 def range_bound_m(integrated_snr: ArrayLike, rms_bandwidth_hz: float) -> Real:
     """The modified Cramer-Rao bound on range: c / (4 pi B_rms sqrt(2 SNR))."""
-    return speed_of_light / (4 * np.pi * rms_bandwidth_hz * np.sqrt(2 * np.asarray(integrated_snr)))
+    delay_std_s = 1 / (2 * np.pi * rms_bandwidth_hz * np.sqrt(2 * np.asarray(integrated_snr)))
+    return SPEED_OF_LIGHT_MPS / 2 * delay_std_s
 
 
 def crossover_snr(data_phase_variance: float) -> float:
