@@ -1,0 +1,1 @@
+"""Recordings as SigMF: writing them, and replaying them or anyone else's captures."""
