@@ -1,0 +1,66 @@
+"""A result as a line of JSON, or as text."""
+
+from typing import Any
+
+from testbed.acquisition.control import Status
+from testbed.export.tables import DETECTION_FIELDS, TRACK_FIELDS
+from testbed.radar.result import Detection, Result
+from testbed.views.targets import list_targets
+
+HEADINGS = (
+    f"{'Range (m)':>9} {'+/-':>6}  {'Velocity (m/s)':>14} {'+/-':>6}  "
+    f"{'Level (dB)':>10}  {'SNR (dB)':>8}  {'Track':>5}  Estimator"
+)
+
+_UNCALIBRATED_FIELDS = tuple(name for name in DETECTION_FIELDS if name != "power_dbm")
+
+
+def json_object(result: Result) -> dict[str, Any]:
+    line = {
+        "cpi": result.cpi,
+        "detections": [_detection_object(detection) for detection in result.detections],
+        "warnings": result.warnings,
+        "tracks": [{key: getattr(track, key) for key in TRACK_FIELDS} for track in result.tracks],
+        "time_s": result.capture.time_s,
+        "gaps": result.capture.gaps,
+        "noise_db": result.noise_db,
+        "peak_dbfs": result.peak_dbfs,
+        "clipped": result.clipped,
+        "frequency_offset_hz": result.frequency_offset_hz,
+    }
+    if result.tx_peak_dbm is not None:
+        line["tx_peak_dbm"] = result.tx_peak_dbm
+    return line
+
+
+def _detection_object(detection: Detection) -> dict[str, Any]:
+    keys = _UNCALIBRATED_FIELDS if detection.power_dbm is None else DETECTION_FIELDS
+    return {key: getattr(detection, key) for key in keys}
+
+
+def detection_rows(result: Result) -> list[str]:
+    """To go under `HEADINGS`, nearest first."""
+    return [_row(target.detection, target.track_id) for target in list_targets(result)]
+
+
+def _row(path: Detection, track_id: int | None) -> str:
+    return (
+        f"{path.range_m:z9.2f} {path.range_std_m:6.3f}  "
+        f"{_optional(path.velocity_mps, 'z.2f'):>14} {_optional(path.velocity_std_mps, '.3f'):>6}  "
+        f"{path.level_db:z10.1f}  {path.snr_db:8.1f}  {track_id or '':>5}  {path.estimator or '-'}"
+    )
+
+
+def _optional(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def counts_line(status: Status, not_shown: int) -> str:
+    """How many CPIs there have been, and every kind of loss."""
+    plural = "" if status.processed == 1 else "s"
+    parts = [f"{status.processed} CPI{plural}", f"{status.gaps} lost by the radio"]
+    if not_shown:
+        parts.append(f"{not_shown} not shown")
+    if status.recorded:
+        parts.append(f"{status.recorded} recorded")
+    return ", ".join(parts)
