@@ -12,15 +12,15 @@ from typing import Literal
 
 import numpy as np
 
+from calibration.metrics import mean_power
 from drivers.radio import RadioSettings, Samples
 from sim_backend import impairments
 from sim_backend.channel import Channel
 from sim_backend.motion import SPEED_OF_LIGHT_MPS, Motion, Path, TrueTarget, amplitude
-from sim_backend.periodic import mean_power
 from sim_backend.scene import Scene
 from sim_backend.transmit_path import Amplifier, Conversion, Signal, Source, TransmitPath
 
-__all__ = ["TX_FULL_SCALE_DBM", "Amplifier", "Conversion", "Signal", "SimChain", "Source"]
+__all__ = ["TX_FULL_SCALE_DBM", "Conversion", "Signal", "SimChain", "Source"]
 
 # Both at a gain of 0 dB, and roughly a Pluto's.
 TX_FULL_SCALE_DBM = 7.0
@@ -58,12 +58,11 @@ class SimChain:
         self,
         scene: Scene,
         *,
-        amplifier: Amplifier | None = None,
         converter: Callable[[float], Conversion | None] | None = None,
         bias: Callable[[], float] | None = None,
     ) -> None:
         self.source: Source | None = None
-        self.amplifier = amplifier
+        self._amplifier = _build_amplifier(scene)
         self._converter = converter or (lambda if_hz: Conversion(if_hz, inverted=False))
         self._bias = bias or (lambda: 1.0)
         self._lock = threading.Lock()
@@ -82,6 +81,8 @@ class SimChain:
     @scene.setter
     def scene(self, scene: Scene) -> None:
         with self._lock:
+            if scene.amplifier != self.scene.amplifier:
+                self._amplifier = _build_amplifier(scene)
             if scene.seed != self.scene.seed:
                 self._rng = np.random.default_rng(scene.seed)
             self._motion = Motion(scene, self._next_s, self._motion)
@@ -146,7 +147,7 @@ class SimChain:
         if conversion is None:
             return None
         bias = float(self._bias())
-        path = TransmitPath(source, self.scene.tx_loss_db, conversion, self.amplifier, bias)
+        path = TransmitPath(source, self.scene.tx_loss_db, conversion, self._amplifier, bias)
         cached = self._path
         self._path = path = cached if cached is not None and cached == path else path
         return path
@@ -205,3 +206,7 @@ class SimChain:
             sent_mw = self._link.power_mw if self._link else amplitude(_DEFAULT_DRIVE_DBM) ** 2
             noise_mw += sent_mw * (path_scale * amplitude(-scene.snr_db)) ** 2
         return noise_mw
+
+
+def _build_amplifier(scene: Scene) -> Amplifier | None:
+    return scene.amplifier.build() if scene.amplifier else None

@@ -85,3 +85,8 @@ class Channel:
         columns, rows = np.divmod(whole.astype(np.int64)[:, None] + _NODES, _PHASES)
         weights = np.vander(fraction, len(_NODES), increasing=True) @ _LAGRANGE
         return rows * (self.length + _BLOCK) + columns % self.length, weights.astype(np.float32)
+
+
+def load_kernel() -> None:
+    """Pay now for importing the inner loop and, on a first run, compiling it."""
+    Channel(np.ones(1, np.complex64), 1.0, 1.0).echoes([Path(0.0, 1.0)], 1)

@@ -15,7 +15,3 @@ def resample(period: Samples, length: int) -> Samples:
     resized = np.zeros(length, np.complex64)
     resized[bins] = spectrum[bins]
     return np.fft.ifft(resized, norm="forward").astype(np.complex64, copy=False)
-
-
-def mean_power(samples: Samples) -> float:
-    return float(np.mean(samples.real**2 + samples.imag**2, dtype=np.float64))

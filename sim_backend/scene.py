@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field, model_validator
 
 from drivers.section import Section
+from sim_backend.amplifier import SimulatedAmplifier
 
 MAX_REFLECTORS = 1000
 
@@ -66,6 +67,7 @@ class Scene(Section):
     walkers: tuple[Walker, ...] = Field(default=(), max_length=MAX_REFLECTORS)
     clutter: Clutter | None = None
     cable: Cable | None = None
+    amplifier: SimulatedAmplifier | None = None
     leakage_db: Decibels | None = Field(default=None, description="Level of the direct path")
     path_loss_db: Decibels | None = Field(
         default=None,

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from calibration.metrics import mean_power
 from drivers.radio import Samples
 from sim_backend.motion import amplitude
-from sim_backend.periodic import mean_power, resample
+from sim_backend.periodic import resample
 
 # An amplifier's regrowth would otherwise alias into the channel.
 OVERSAMPLING = 4

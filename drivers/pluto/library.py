@@ -1,0 +1,29 @@
+"""Loads pyadi-iio, which needs a C library that pip cannot install."""
+
+import sys
+from types import ModuleType
+
+from drivers.errors import DeviceError
+
+_HOW_TO_INSTALL = {
+    "linux": "install it with `sudo apt install libiio0`, or your distribution's libiio package",
+    "darwin": "run the 0.x installer from libiio's releases, or `conda install pylibiio`",
+    "win32": "run ADI's PlutoSDR USB driver installer, then the 0.x setup from libiio's releases",
+}
+
+
+def load_adi() -> ModuleType:
+    """The `adi` module, or a `DeviceError` that says what to install."""
+    try:
+        import adi
+    except ImportError as error:
+        raise DeviceError(
+            f"a Pluto needs pyadi-iio ({error}); run `pip install pyadi-iio 'pylibiio>=0.25,<1'`"
+        ) from error
+    except Exception as error:  # The bindings fail with AttributeError, OSError or TypeError.
+        how = _HOW_TO_INSTALL.get(sys.platform, "install it from libiio's releases")
+        raise DeviceError(
+            f"a Pluto needs the C library libiio 0.24 to 0.26, with pylibiio below 1, and it did "
+            f"not load ({error}); {how}. The simulator works without it"
+        ) from error
+    return adi

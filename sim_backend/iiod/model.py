@@ -1,0 +1,21 @@
+"""Which kind of Pluto to emulate."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from drivers.section import Section
+
+
+class PlutoModel(Section):
+    """The ways in which units differ. The defaults are a stock unit on current firmware."""
+
+    chip: Literal["ad9363a", "ad9364"] = Field(
+        default="ad9363a", description="ad9364 is a unit switched to the wider tuning range"
+    )
+    tdd: bool = Field(default=True, description="Whether the firmware has the TDD engine")
+    minimal: bool = Field(default=False, description="Only the attributes that pyadi-iio needs")
+    first_device: int = Field(default=0, ge=0, description="The number of its first IIO device")
+    analogue_filters: bool = Field(
+        default=False, description="Shape the signal as its baseband filters would"
+    )

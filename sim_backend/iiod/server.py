@@ -1,0 +1,125 @@
+"""Serves an emulated Pluto to libiio, with faults on demand."""
+
+import re
+import socket
+import threading
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from sim_backend.chain import SimChain
+from sim_backend.channel import load_kernel
+from sim_backend.iiod.chip import EBUSY, EINVAL
+from sim_backend.iiod.model import PlutoModel
+from sim_backend.iiod.protocol import Conversation
+from sim_backend.iiod.unit import Unit
+from sim_backend.loopback import HOST, LoopbackServer
+
+FaultKind = Literal["refuse", "busy", "silence", "late", "drop", "short"]
+
+_LONGEST_LINE = 1024
+_REFUSALS = {"refuse": EINVAL, "busy": EBUSY}
+# The unit is told half of the client's time-out, so this is half as long again as that.
+_LATENESS = 3
+
+
+@dataclass
+class _Fault:
+    kind: FaultKind
+    pattern: re.Pattern[str]
+    spared: int
+    remaining: float
+
+
+class IiodServer:
+    """Listens on 127.0.0.1 from now until `close`.
+
+    Attributes:
+        unit: The emulated Pluto's state.
+        uri: What to give libiio.
+    """
+
+    def __init__(self, chain: SimChain, model: PlutoModel | None = None, port: int = 0) -> None:
+        # Otherwise the first capture could outlast a client's time-out.
+        load_kernel()
+        self.unit = Unit(chain, model or PlutoModel())
+        self._faults: list[_Fault] = []
+        self._lock = threading.Lock()
+        self._server = LoopbackServer(self._converse, port)
+        self.uri = f"ip:{HOST}:{self._server.port}"
+
+    @property
+    def n_clients(self) -> int:
+        return self._server.n_clients
+
+    def inject(
+        self, kind: FaultKind, match: str = "", after: int = 0, count: int | None = None
+    ) -> None:
+        """Misbehave on commands in which the regular expression `match` is found.
+
+        Args:
+            kind: "refuse" and "busy" answer with an error; "silence" never answers on that
+                socket again; "late" acts but answers after the client's time-out; "drop" cuts
+                every socket; "short" sends half of a buffer.
+            after: How many such commands to serve properly first.
+            count: How many to spoil. None is all from then on.
+        """
+        remaining = float("inf") if count is None else count
+        with self._lock:
+            self._faults.append(_Fault(kind, re.compile(match), after, remaining))
+
+    def clear_faults(self) -> None:
+        with self._lock:
+            self._faults.clear()
+
+    def drop_links(self) -> None:
+        """Cut every socket, as pulling the cable would. The unit keeps its settings."""
+        self._server.drop_clients()
+
+    def close(self) -> None:
+        self._server.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _converse(self, client: socket.socket) -> None:
+        fault: FaultKind | None = None
+
+        def send(data: bytes) -> None:
+            if fault == "late":
+                self._server.closing.wait(_LATENESS * self.unit.timeout_s)
+            client.sendall(data)
+
+        with client.makefile("rb") as reader:
+            conversation = Conversation(self.unit, reader, send)
+            try:
+                while (raw := reader.readline(_LONGEST_LINE)).endswith(b"\n"):
+                    line = raw.decode("latin-1").strip()
+                    if not line:
+                        continue
+                    if line == "EXIT":
+                        return
+                    fault = self._fault_for(line)
+                    if fault == "drop":
+                        self.drop_links()
+                        return
+                    if fault == "silence":
+                        while reader.read1():
+                            pass
+                        return
+                    conversation.answer(line, _REFUSALS.get(fault or ""), short=fault == "short")
+            finally:
+                conversation.end()
+
+    def _fault_for(self, line: str) -> FaultKind | None:
+        with self._lock:
+            for fault in self._faults:
+                if fault.remaining and fault.pattern.search(line):
+                    if fault.spared:
+                        fault.spared -= 1
+                    else:
+                        fault.remaining -= 1
+                        return fault.kind
+        return None
