@@ -5,9 +5,9 @@ source -> converter -> amplifier -> scene -> converter -> receive impairments ->
 
 import math
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from time import monotonic
 from typing import Literal
 
 import numpy as np
@@ -168,7 +168,7 @@ class SimChain:
         return _Link(key, channel, mean_power(period), path.gain_db(_DEFAULT_DRIVE_DBM))
 
     def _step_clock(self, duration_s: float) -> float:
-        time_s, wall_s = self._next_s, time.monotonic()
+        time_s, wall_s = self._next_s, monotonic()
         if self.scene.real_time and self._last_capture:
             last_s, last_wall_s = self._last_capture
             time_s = max(time_s, last_s + wall_s - last_wall_s)

@@ -18,8 +18,10 @@ FaultKind = Literal["refuse", "busy", "silence", "late", "drop", "short"]
 
 _LONGEST_LINE = 1024
 _REFUSALS = {"refuse": EINVAL, "busy": EBUSY}
-# The unit is told half of the client's time-out, so this is half as long again as that.
-_LATENESS = 3
+# The unit is told half of the client's time-out, so a late reply takes twice that time-out.
+_LATENESS = 4
+# libiio waits 5 s for the first reply on a new socket, whatever it has been told.
+_FIRST_LATENESS_S = 6.0
 
 
 @dataclass
@@ -86,10 +88,14 @@ class IiodServer:
 
     def _converse(self, client: socket.socket) -> None:
         fault: FaultKind | None = None
+        first = True
 
         def send(data: bytes) -> None:
+            nonlocal first
             if fault == "late":
-                self._server.closing.wait(_LATENESS * self.unit.timeout_s)
+                delay_s = _FIRST_LATENESS_S if first else _LATENESS * self.unit.timeout_s
+                self._server.closing.wait(delay_s)
+            first = False
             client.sendall(data)
 
         with client.makefile("rb") as reader:

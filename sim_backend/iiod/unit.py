@@ -119,6 +119,8 @@ class Unit:
 
     def close(self, buffer: Buffer) -> None:
         with self._lock:
+            if buffer not in self.buffers:
+                return
             self.buffers.remove(buffer)
             if buffer.device == at.DAC:
                 self._frame = None
