@@ -81,7 +81,7 @@ class PowerCalibration(Entry):
 
     @property
     def name(self) -> str:
-        return self.kind
+        return self.kind if self.rx_full_scale_dbm is None else "receive power"
 
     def transmit_dbm(self, tx_gain_db: float) -> float | None:
         """None outside the settings that were measured."""

@@ -1,13 +1,114 @@
 """Measures and undoes a receiver's DC offset and IQ imbalance, and the ripple across the band."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
+from calibration.alignment import align, nearest_peak
 from calibration.entries import ResponseCalibration
+from calibration.metrics import Signal, db, mean_power
+from calibration.spectrum import Spectrum
+from drivers.errors import DeviceError
 from drivers.radio import Samples
 
+PROBE_SAMPLES = 4096
+# Every fourth bin from the first: none is at DC, and none is another's mirror image.
+_TONE_SPACING = 4
+_CREST_STEPS = 40
+_PROBE_PEAK = 0.9
+_LEAST_COHERENCE = 0.3
+_WORST_SCATTER_DB = -30.0
 # Undoing a deeper notch than this would only raise the noise in it.
 _MOST_BOOST_DB = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What one capture of the probe shows. `response` is at its tones, with a mean of 1."""
+
+    dc: complex
+    image: complex
+    response: Signal
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Equal tones over `band`, a share of the sample rate, with the mirror of each left empty."""
+
+    band: float
+
+    @cached_property
+    def bins(self) -> NDArray[np.int64]:
+        edge = int(self.band * PROBE_SAMPLES / 2) // _TONE_SPACING + 1
+        return 1 + _TONE_SPACING * np.arange(-edge, edge)
+
+    @cached_property
+    def samples(self) -> Samples:
+        """One period. Its phases start random: a chirp's would confuse delay with frequency."""
+        spectrum = np.zeros(PROBE_SAMPLES, complex)
+        phase_rad = np.random.default_rng(0).uniform(0, 2 * np.pi, len(self.bins))
+        for _ in range(_CREST_STEPS):
+            spectrum[self.bins] = np.exp(1j * phase_rad)
+            period = fft.ifft(spectrum)
+            phase_rad = np.angle(fft.fft(np.exp(1j * np.angle(period)))[self.bins])
+        return (period * (_PROBE_PEAK / np.abs(period).max())).astype(np.complex64)
+
+    def read(self, capture: Samples) -> Reading:
+        """From three or more whole periods, starting anywhere."""
+        dc = complex(capture.mean(dtype=complex))
+        centred = capture.astype(complex) - dc
+        # The probe's square averages to zero, so what is left is 2 image / (1 + |image|^2).
+        squared = np.mean(centred**2) / (mean_power(centred) or 1.0)
+        image = complex(squared / (1 + np.sqrt(max(1 - abs(squared) ** 2, 1e-6))))
+        clean = balanced(capture, dc, image)
+        alignment = align(self.samples, clean, periodic=True)
+        if alignment.coherence < _LEAST_COHERENCE:
+            raise DeviceError(
+                f"only {alignment.coherence:.0%} of what the receiver hears is the test signal; "
+                "check the cable, and use less attenuation or more gain"
+            )
+        sent, received = (
+            fft.fft(
+                part[: len(part) - len(part) % PROBE_SAMPLES].reshape(-1, PROBE_SAMPLES).mean(0)
+            )
+            for part in alignment.apply(self.samples, clean)
+        )
+        response = received[self.bins] / sent[self.bins]
+        return Reading(dc, image, response / response.mean())
+
+    def combine(
+        self, readings: Sequence[Reading], waveform: Spectrum, sample_rate_hz: float
+    ) -> ResponseCalibration:
+        """The mean of the readings, less the gain and delay that `waveform` sees through it.
+
+        Correcting it then moves no range and no level, so calibrations may come in any order.
+        """
+        responses = np.array([reading.response for reading in readings])
+        response = responses.mean(axis=0)
+        scatter_db = db(mean_power(responses - response) / (len(readings) - 1))
+        if scatter_db > _WORST_SCATTER_DB:
+            raise DeviceError(
+                f"the response changes from capture to capture (by {scatter_db:.0f} dB after "
+                "averaging); use a cable rather than antennas, and less attenuation"
+            )
+        cycles = self.bins / PROBE_SAMPLES
+        weight = np.interp(cycles * sample_rate_hz, waveform.frequency_hz, waveform.power)
+        response *= np.exp(2j * np.pi * cycles * nearest_peak(weight * response, -cycles))
+        response /= np.average(response, weights=weight)
+        phase_rad = np.unwrap(np.angle(response))
+        phase_rad -= 2 * np.pi * np.round(phase_rad[len(phase_rad) // 2] / (2 * np.pi))
+        dc, image = np.mean([(reading.dc, reading.image) for reading in readings], axis=0)
+        return ResponseCalibration(
+            frequency_hz=tuple(cycles * sample_rate_hz),
+            gain_db=tuple(np.round(20 * np.log10(np.abs(response)), 5)),
+            phase_rad=tuple(np.round(phase_rad, 6)),
+            dc=(dc.real, dc.imag),
+            image=(image.real, image.imag),
+        )
 
 
 class Equaliser:

@@ -14,7 +14,8 @@ from calibration.metrics import Signal, db, mean_power
 MAX_ORDER = 13
 MAX_DELAY = 384
 MAX_ADVANCE = 96
-_DEPTHS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, MAX_DELAY)
+_DEPTHS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 80, 96, 128, 192, 256, MAX_DELAY)
+_RIDGES = tuple(10.0**power for power in range(-10, -1))
 _CROSS_ORDERS = (2, 3, 4)
 _MAX_ENVELOPE_LAG = 4
 _MOST_TERMS = 900
@@ -28,9 +29,10 @@ _EXACT = 1e-11
 
 @dataclass(frozen=True)
 class Size:
-    """How large a model is. The linear branch, cheap and strong, may reach further than the rest.
+    """How large a model is. The lower orders are the stronger, and may reach further back.
 
     Attributes:
+        low_after: The longest delay of orders 2 and 3; `after` is that of the higher ones.
         lags: Envelopes this many samples either side of the signal are terms as well.
         ridge: Pulls the taps towards a plain gain where the input says nothing about them.
     """
@@ -40,6 +42,7 @@ class Size:
     linear_after: int = 16
     before: int = 2
     after: int = 4
+    low_after: int = 0
     lags: int = 0
     cross_before: int = 0
     cross_after: int = 0
@@ -47,13 +50,13 @@ class Size:
 
     def delays(self) -> list[range]:
         """Of each branch: the orders first, then the lagged envelopes."""
-        linear = range(
-            -max(self.linear_before, self.before), max(self.linear_after, self.after) + 1
-        )
-        nonlinear = range(-self.before, self.after + 1)
+        low_after = max(self.low_after, self.after)
+        linear = range(-max(self.linear_before, self.before), max(self.linear_after, low_after) + 1)
+        low = range(-self.before, low_after + 1)
+        high = range(-self.before, self.after + 1)
         cross = range(-min(self.cross_before, self.before), min(self.cross_after, self.after) + 1)
-        crossed = 2 * self.lags * len(_CROSS_ORDERS)
-        return [linear] + [nonlinear] * (self.order - 1) + [cross] * crossed
+        orders = [linear, low, low, *[high] * (self.order - 3)][: self.order]
+        return orders + [cross] * (2 * self.lags * len(_CROSS_ORDERS))
 
 
 def fit_polynomials(
@@ -68,8 +71,9 @@ def fit_polynomials(
         linear_before=_DEPTHS,
         order=tuple(range(1, plain.order + 1)),
         after=_DEPTHS,
+        low_after=_DEPTHS,
         before=_DEPTHS,
-        ridge=tuple(10.0**power for power in range(-10, -1)),
+        ridge=_RIDGES,
     )
     crossed = _Basis(sent, received, size.order, _MAX_ENVELOPE_LAG)
     larger = crossed.choose(
@@ -78,7 +82,7 @@ def fit_polynomials(
         cross_after=_DEPTHS,
         cross_before=_DEPTHS,
         after=_DEPTHS,
-        ridge=tuple(10.0**power for power in range(-10, -1)),
+        ridge=_RIDGES,
     )
     return plain.model(size, sample_rate_hz), crossed.model(larger, sample_rate_hz)
 

@@ -13,7 +13,7 @@ from testbed.radar.result import Result
 
 __all__ = ["Corrector", "stored_calibrations"]
 
-_USED_BY_RUNS = ("range", "power", "response", "transmit loss", "receive loss")
+_USED_BY_RUNS = ("range", "power", "receive power", "response", "transmit loss", "receive loss")
 # A 12-bit converter's top code.
 _CLIPPED = 2047 / 2048
 
@@ -47,13 +47,15 @@ class Corrector:
                 self._offset_m *= 1 - self._advance / zero.delay_samples
 
         self.tx_peak_dbm: float | None = None
+        power = calibrations.find(PowerCalibration, "power", conditions)
+        if power and (port_dbm := power.transmit_dbm(settings.tx_gain_db)) is not None:
+            self.tx_peak_dbm = port_dbm - (calibrations.loss_db("transmit", conditions) or 0)
+
         self._full_scale_dbm: float | None = None
-        if power := calibrations.find(PowerCalibration, "power", conditions):
-            if (port_dbm := power.transmit_dbm(settings.tx_gain_db)) is not None:
-                self.tx_peak_dbm = port_dbm - (calibrations.loss_db("transmit", conditions) or 0)
-            if power.rx_full_scale_dbm is not None:
-                feed_db = calibrations.loss_db("receive", conditions) or 0
-                self._full_scale_dbm = power.rx_full_scale_dbm + feed_db
+        level = calibrations.find(PowerCalibration, "receive power", conditions)
+        if level and level.rx_full_scale_dbm is not None:
+            feed_db = calibrations.loss_db("receive", conditions) or 0
+            self._full_scale_dbm = level.rx_full_scale_dbm + feed_db
 
     def capture(self, raw: Capture) -> Capture:
         """What the receiver should be given. `raw` is not changed."""

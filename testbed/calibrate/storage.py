@@ -8,7 +8,6 @@ from platformdirs import user_data_path
 
 from calibration.entries import Calibration
 from calibration.store import Calibrations
-from drivers.errors import InputError
 from drivers.radio import RadioSettings
 from testbed.config.schema import BenchConfig
 
@@ -88,14 +87,7 @@ def stored_calibrations(config: BenchConfig, serial: str | None = None) -> Calib
 def store(entry: Calibration, config: BenchConfig, serial: str | None) -> None:
     """Add a calibration to the bench's file. Earlier ones stay in it."""
     path = calibration_path(config, serial)
-    earlier = _read(path).measured
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot make {path.parent} ({error.strerror}); set calibration.file to another place"
-        ) from None
-    Calibrations(measured=(*earlier, entry)).save(path)
+    Calibrations(measured=(*_read(path).measured, entry)).save(path)
 
 
 def _read(path: Path) -> Calibrations:

@@ -1,0 +1,38 @@
+"""`fmofdm calibrate response`: ripple across the band, DC offset and IQ imbalance."""
+
+from calibration.entries import ResponseCalibration
+from calibration.response import PROBE_SAMPLES, Probe
+from calibration.spectrum import spectrum
+from testbed.calibrate.guide import Guide, Step
+from testbed.calibrate.session import measuring
+from testbed.config.schema import BenchConfig
+
+_CAPTURES = 8
+_PERIODS = 24
+# Past B99 to take in FM-OFDM's skirts, but short of where a radio's own filters fall away.
+_BAND_OVER_B99 = 1.5
+_WIDEST_BAND = 0.9
+
+
+def calibrate_response(config: BenchConfig, guide: Guide) -> ResponseCalibration:
+    """Send a comb of tones through a cable, and store what the bench does to it."""
+    with measuring(config, guide) as session:
+        rate_hz = session.settings.sample_rate_hz
+        probe = Probe(min(_BAND_OVER_B99 * session.frame.b99_hz / rate_hz, _WIDEST_BAND))
+        session.connect_loop(
+            "Take the antennas off, and join the transmit port to the receive port with a short "
+            "cable and at least 30 dB of attenuation, more behind an amplifier. The cable must be "
+            "far stronger than any leakage, and an amplifier must be linear at radio.tx_gain_db.",
+            session.settings.tx_gain_db,
+            None,
+        )
+        session.transmit(probe.samples)
+        readings = []
+        for index in range(_CAPTURES):
+            capture = session.capture(_PERIODS * PROBE_SAMPLES, equalised=False)
+            readings.append(probe.read(capture.samples))
+            guide.report(Step(index + 1, _CAPTURES, f"{len(probe.bins)} tones measured"))
+        entry = probe.combine(readings, spectrum(session.frame.samples, rate_hz), rate_hz)
+        return session.store(
+            entry, "sample_rate_hz", "carrier_hz", "occupied_bandwidth_hz", "rx_gain_db"
+        )

@@ -1,0 +1,162 @@
+"""`fmofdm pa`: sweeps a power amplifier, and fits models to one."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli import capture_options as capture
+from testbed.cli.guiding import YesOption, terminal_guide
+from testbed.cli.options import BenchOption, JsonOption, SetOption
+from testbed.cli.output import print_json, warn
+from testbed.cli.quantities import quantity_option
+
+if TYPE_CHECKING:
+    from testbed.sweep.record import Point
+    from testbed.sweep.summary import Summary
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(no_args_is_help=True, help="Measure and model a power amplifier.")
+    group.command()(sweep)
+    group.command()(report)
+    group.command()(fit)
+    app.add_typer(group, name="pa")
+
+
+def sweep(
+    folder: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="DIR", help="A new folder, or a sweep to resume."),
+    ],
+    bench: BenchOption = "pa-bench",
+    overrides: SetOption = None,
+    yes: YesOption = False,
+    json: JsonOption = False,
+) -> None:
+    """Drive an amplifier from linear into saturation with each waveform, and write a report."""
+    from testbed.config.load import load_config
+    from testbed.sweep.run import run_sweep
+
+    config = load_config(bench, overrides or ())
+    reading = ""
+
+    def on_point(point: "Point") -> None:
+        nonlocal reading
+        reading = _described(point)
+        if json:
+            print_json({"type": "point", **point.model_dump()})
+
+    guide = terminal_guide(
+        yes,
+        config.radio.driver == "sim",
+        lambda step: print(f"[{step.done}/{step.total}] {reading}", file=sys.stderr, flush=True),
+    )
+    _print_summary(run_sweep(config, folder, guide, on_point), folder, json)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A sweep, finished or not.")],
+    min_aclr_db: Annotated[
+        float | None, quantity_option("--min-aclr", "dB", "Left out: the sweep's limit.")
+    ] = None,
+    max_evm_percent: Annotated[
+        float | None, quantity_option("--max-evm", "%", "Left out: the sweep's.", positive=True)
+    ] = None,
+    json: JsonOption = False,
+) -> None:
+    """Write a sweep's report again, with other limits if you like. It needs no devices."""
+    from testbed.sweep.record import RECORD_NAME, Record
+    from testbed.sweep.report import write_report
+
+    limits = {"min_aclr_db": min_aclr_db, "max_evm_percent": max_evm_percent}
+    given = {name: value for name, value in limits.items() if value is not None}
+    record = Record.load(folder / RECORD_NAME).changed(**given)
+    _print_summary(write_report(record, folder), folder, json)
+
+
+def fit(
+    input_path: Annotated[Path, typer.Argument(metavar="INPUT", help="What went in.")],
+    output_path: Annotated[Path, typer.Argument(metavar="OUTPUT", help="What came out.")],
+    sample_rate_hz: capture.SampleRateOption = None,
+    model_path: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="F.json", help="Save the models, for a bench file."),
+    ] = None,
+    plots: Annotated[
+        Path | None,
+        typer.Option("--plots", metavar="DIR", help="Draw AM/AM, AM/PM and the error spectra."),
+    ] = None,
+    datatype: capture.DatatypeOption = None,
+    channel: capture.ChannelOption = None,
+    variable: capture.VariableOption = None,
+    input_datatype: Annotated[
+        str | None, typer.Option(metavar="T", help="As --datatype, if INPUT's differs.")
+    ] = None,
+    input_channel: Annotated[
+        int | None, typer.Option(metavar="N", help="As --channel, if INPUT's differs.")
+    ] = None,
+    input_variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="As --variable, if INPUT's differs.")
+    ] = None,
+    json: JsonOption = False,
+) -> None:
+    """Fit Rapp, Saleh and memory polynomial models, scored on samples that they have not seen."""
+    from calibration.amplifier.fit import fit_amplifier
+    from testbed.files import open_capture
+    from testbed.sweep import fit_report
+
+    fit_report.check_new(model_path)
+    with (
+        open_capture(
+            input_path,
+            sample_rate_hz=sample_rate_hz,
+            datatype=input_datatype or datatype,
+            channel=channel if input_channel is None else input_channel,
+            variable=input_variable or variable,
+        ) as sent,
+        open_capture(
+            output_path,
+            sample_rate_hz=sample_rate_hz,
+            datatype=datatype,
+            channel=channel,
+            variable=variable,
+        ) as received,
+    ):
+        rate_hz = fit_report.common_rate_hz(sent, received)
+        fitted = fit_amplifier(sent.read(), received.read(), rate_hz)
+    warnings = [*sent.warnings, *received.warnings, *fitted.warnings]
+    for text in warnings:
+        warn(text)
+    if json:
+        print_json({**fit_report.describe(fitted, rate_hz), "warnings": warnings})
+    else:
+        print("\n".join(fit_report.lines(fitted, rate_hz)))
+    if model_path is not None:
+        fitted.models.save(model_path)
+    if plots is not None:
+        fit_report.save_plots(fitted, rate_hz, plots)
+
+
+def _described(point: "Point") -> str:
+    unit = "dBFS" if point.output_dbm is None else "dBm"
+    readings = (
+        ("out {:6.2f} " + unit, point.output_db),
+        ("ACLR {:4.1f} dB", point.aclr_db),
+        ("EVM {:5.2f} %", point.evm_percent),
+        ("efficiency {:4.1f} %", point.drain_efficiency_percent),
+    )
+    shown = "  ".join(form.format(value) for form, value in readings if value is not None)
+    return f"{point.waveform.upper()}  gain {point.tx_gain_db:6.2f} dB  {shown}"
+
+
+def _print_summary(summary: "Summary", folder: Path, json: bool) -> None:
+    from testbed.sweep.report import PAGE_NAME
+
+    if json:
+        print_json({"type": "summary", **asdict(summary), "report": folder / PAGE_NAME})
+    else:
+        print("\n".join(["", *summary.headline, "", *summary.notes, ""]))
+        print(f"Report: {folder / PAGE_NAME}")

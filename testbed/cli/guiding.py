@@ -1,0 +1,39 @@
+"""Guides a measuring routine from a terminal."""
+
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from drivers.errors import InputError
+from testbed.calibrate.guide import Guide, Step
+
+YesOption = Annotated[
+    bool, typer.Option("--yes", "-y", help="Everything is connected: do not wait for Enter.")
+]
+
+
+def terminal_guide(yes: bool, simulated: bool, progress: Callable[[Step], None] | None) -> Guide:
+    """Says what to connect on standard error, and waits only where someone can answer."""
+
+    def connect(text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+        if simulated:
+            print("(The simulator has connected it.)", file=sys.stderr, flush=True)
+        elif not yes:
+            _wait_for_enter()
+
+    return Guide(connect, progress or print_step)
+
+
+def print_step(step: Step) -> None:
+    print(f"[{step.done}/{step.total}] {step.text}", file=sys.stderr, flush=True)
+
+
+def _wait_for_enter() -> None:
+    if sys.stdin is not None and sys.stdin.isatty():
+        print("Press Enter to turn RF on, or Ctrl-C to stop. ", end="", file=sys.stderr, flush=True)
+        if sys.stdin.readline():
+            return
+    raise InputError("nobody is there to confirm the connection; make it, and add --yes")
