@@ -153,6 +153,7 @@ class Bench(Acquisition):
             setup = _set_up(devices, config, before)
             if devices.simulated and config.scene != self._config.scene:
                 devices.set_scene(config.scene)
+                setup = _set_up(devices, config, setup)  # The default sync depends on the scene.
         except InputError:
             devices.set_transmit_limit(self._config.radio.max_tx_gain_db)
             devices.radio.configure(self._config.radio.settings(_frame_for(self._config).b99_hz))

@@ -73,8 +73,6 @@ class ForeignCapture:
 
     def _override(self, overrides: Overrides) -> None:
         config = reprocessed(BenchConfig(), overrides)
-        if config.calibration != BenchConfig().calibration:
-            raise InputError("a calibration holds only for a recording; leave out its keys")
         frame_samples = self._reference.samples.size
         n_samples = frame_samples * config.receiver.frames_per_cpi
         longest = max(run.n_samples for run in self._runs)

@@ -15,7 +15,6 @@ from calibration.store import Calibrations
 from drivers.errors import InputError
 from drivers.radio import Capture, RadioSettings
 from testbed.acquisition.processing import Job, ReceiverPool, Reference, Setup, pool_for
-from testbed.calibrate.apply import stored_calibrations
 from testbed.config.load import config_from_tables
 from testbed.config.schema import BenchConfig
 from testbed.files import open_capture
@@ -189,10 +188,9 @@ class Recording:
         )
         reference, frame = self._frame_of(part, config)
         self._receivers = pool_for(reference, settings.sample_rate_hz, receiver, self._receivers)
-        if config.calibration == recorded.calibration:
+        calibrations = Calibrations()
+        if config.calibration.apply:
             calibrations = Calibrations.from_json(part.header.calibration)
-        else:
-            calibrations = stored_calibrations(config)
         setup = Setup(self._receivers, settings, config.tracker, calibrations, frame, config)
         self._setup = key, setup
         return setup

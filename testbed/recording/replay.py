@@ -22,7 +22,7 @@ class Replay(Acquisition):
 
     A run plays from `position` to the end, and a result's `cpi` is its index. Wherever a
     `receiver` is taken, it holds keys of [receiver] to replace, as in {"kind": "paper"}; keys of
-    [tracker] and [calibration] are written in full.
+    [tracker], and "calibration.apply", are written in full.
     """
 
     def __init__(self, cpis: StoredCpis) -> None:

@@ -30,9 +30,9 @@ def reprocessed(config: BenchConfig, overrides: Overrides) -> BenchConfig:
     """`config` with other processing. A key without a table belongs to [receiver]."""
     dotted = {key if "." in key else f"receiver.{key}": value for key, value in overrides.items()}
     for key in dotted:
-        if key.lower().partition(".")[0] not in ("receiver", "tracker", "calibration"):
+        if not key.lower().startswith(("receiver.", "tracker.", "calibration.apply")):
             raise InputError(
-                f"{key} cannot change once the samples are taken; only keys of receiver, "
-                "tracker and calibration can"
+                f"{key} cannot change once the samples are taken; only the keys of receiver and "
+                "tracker can, and calibration.apply"
             )
     return with_overrides(config, dotted) if dotted else config

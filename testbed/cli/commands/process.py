@@ -64,7 +64,7 @@ def process(
     ] = None,
     overrides: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="K=V", help="A key of receiver, tracker or calibration."),
+        typer.Option("--set", metavar="K=V", help="Any key of receiver or tracker."),
     ] = None,
     sample_rate: capture_options.SampleRateOption = None,
     carrier: capture_options.CarrierOption = None,
