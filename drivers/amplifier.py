@@ -1,6 +1,7 @@
 """The amplifier on the bench: its limits, and the order in which it is biased."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from threading import Event, RLock
 from typing import Protocol, Self
@@ -87,6 +88,10 @@ class CurrentLimitError(DeviceError):
     """The supply has lowered the drain's voltage to hold its current limit."""
 
 
+class _CutShortError(Exception):
+    """Another thread wants the bias down."""
+
+
 class Rails(Protocol):
     """A supply of several channels, each of which gives a positive voltage."""
 
@@ -115,27 +120,19 @@ class Bias:
         self._settings = settings
         self._lock = RLock()
         self._going_down = Event()
+        self._known_down = False
         self.is_up = False
+        self.may_be_on = False
 
-    def up(self) -> None:
-        """Bias the part. After a failure the caller must call `down`."""
+    def up(self) -> bool:
+        """Bias the part. False if `down` cut it short. After a failure, call `down`."""
         with self._lock:
-            if self.is_up:
-                return
-            supply, bias = self._supply, self._settings
-            self._lower()  # A crash may have left the rails anywhere.
-            supply.set_current_limit(bias.drain_channel, bias.drain_limit_a)
-            supply.set_voltage(bias.drain_channel, bias.drain_v)
-            if bias.gate_channel and bias.pinch_off_v:
-                supply.set_current_limit(bias.gate_channel, bias.gate_limit_a)
-                supply.set_voltage(bias.gate_channel, -bias.pinch_off_v)
-                supply.switch(bias.gate_channel, True)
-                self._await_rail("gate", bias.gate_channel, -bias.pinch_off_v)
-            supply.switch(bias.drain_channel, True)
-            self._await_rail("drain", bias.drain_channel, bias.drain_v)
-            if bias.gate_channel and bias.pinch_off_v and bias.quiescent_a:
-                self._open_gate(bias.gate_channel, bias.pinch_off_v, bias.quiescent_a)
-            self.is_up = True
+            if not self.is_up:
+                self._known_down, self.may_be_on = False, True
+                with suppress(_CutShortError):
+                    self._raise()
+                    self.is_up = True
+            return self.is_up
 
     def down(self) -> None:
         """Take the rails down from whatever state they are in. Cuts short an `up` under way."""
@@ -144,7 +141,9 @@ class Bias:
             self._going_down.clear()
             self.is_up = False
             try:
-                self._lower()
+                if not self._known_down:
+                    self._lower()
+                self._known_down, self.may_be_on = True, False
             except DeviceError as error:
                 raise DeviceError(
                     f"{error}. The amplifier may still be powered: switch its drain off by hand, "
@@ -168,6 +167,21 @@ class Bias:
                 )
             )
         return reading
+
+    def _raise(self) -> None:
+        supply, bias = self._supply, self._settings
+        self._lower()  # A crash may have left the rails anywhere.
+        supply.set_current_limit(bias.drain_channel, bias.drain_limit_a)
+        supply.set_voltage(bias.drain_channel, bias.drain_v)
+        if bias.gate_channel and bias.pinch_off_v:
+            supply.set_current_limit(bias.gate_channel, bias.gate_limit_a)
+            supply.set_voltage(bias.gate_channel, -bias.pinch_off_v)
+            supply.switch(bias.gate_channel, True)
+            self._await_rail("gate", bias.gate_channel, -bias.pinch_off_v)
+        supply.switch(bias.drain_channel, True)
+        self._await_rail("drain", bias.drain_channel, bias.drain_v)
+        if bias.gate_channel and bias.pinch_off_v and bias.quiescent_a:
+            self._open_gate(bias.gate_channel, bias.pinch_off_v, bias.quiescent_a)
 
     def _lower(self) -> None:
         supply, bias = self._supply, self._settings
@@ -222,7 +236,7 @@ class Bias:
 
     def _pause(self, duration_s: float) -> None:
         if self._going_down.wait(duration_s):
-            raise DeviceError("the amplifier was switched off while its bias was coming up")
+            raise _CutShortError
 
 
 def _reached(reading: Reading, voltage_v: float) -> bool:

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterable
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, InputError
 
 
-def attempt_all(steps: Iterable[Callable[[], object]]) -> None:
+def attempt_all(steps: Iterable[Callable[[], object]], after: BaseException | None = None) -> None:
     """Run every step, in order, whatever the earlier ones raise.
 
-    Then raise one `DeviceError` that tells of all the failures, or else a Ctrl-C that came.
+    Then raise one `DeviceError` that tells of all the failures; or else a Ctrl-C that came.
+
+    Args:
+        after: The failure that made the steps necessary. It is raised in its turn.
     """
-    failures: list[Exception] = []
-    interruption: BaseException | None = None
+    failures: list[BaseException] = []
+    interruption = after
     for step in steps:
         try:
             step()
@@ -19,8 +22,20 @@ def attempt_all(steps: Iterable[Callable[[], object]]) -> None:
             failures.append(error)
         except BaseException as error:
             interruption = error
+    if isinstance(after, InputError) and all(isinstance(error, InputError) for error in failures):
+        raise after
     if failures:
-        messages = dict.fromkeys(str(error) or repr(error) for error in failures)
-        raise DeviceError(". Also, ".join(messages)) from failures[0]
+        causes = [after] if isinstance(after, InputError | DeviceError) else []
+        raise DeviceError(joined([*causes, *failures])) from failures[0]
     if interruption:
         raise interruption
+
+
+def joined(errors: Iterable[BaseException]) -> str:
+    """One message for several failures, in which no sentence comes twice."""
+    sentences: dict[str, str] = {}
+    for error in errors:
+        for sentence in (str(error) or repr(error)).split(". "):
+            capitalised = "T" + sentence[1:] if sentence.startswith("the ") else sentence
+            sentences.setdefault(sentence.lower(), capitalised if sentences else sentence)
+    return ". ".join(sentences.values())

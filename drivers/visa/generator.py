@@ -90,7 +90,7 @@ class Generator(Instrument):
                 if isinstance(error, LinkError):
                     self._send_unheard("off")
                 raise DeviceError(
-                    f"{error}. Its RF may still be on: switch it off by hand"
+                    f"{error}. RF may still be on at {self.name}: switch it off by hand"
                 ) from error
 
     @operation

@@ -5,11 +5,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.errors import InputError
+from drivers.pluto.options import PlutoOptions
 from drivers.radio import RadioSettings
-from drivers.section import Section
 
 
-class RadioSection(Section):
+class RadioSection(PlutoOptions):
     """Which radio to use, and how to set it."""
 
     driver: Literal["sim", "pluto", "visa"] = Field(
@@ -22,12 +22,6 @@ class RadioSection(Section):
     tx_gain_db: float = Field(default=-30.0, le=0, description="0 is the radio's loudest")
     max_tx_gain_db: float = Field(default=-10.0, le=0, description="Nothing transmits above this")
     rx_gain_db: float = Field(default=20.0, description="Manual receive gain")
-    reconnect_s: float = Field(
-        default=10.0, ge=0, le=3600, description="How long to try to restore a dropped link"
-    )
-    tdd: bool = Field(
-        default=False, description="Start a Pluto's two directions together, if its firmware can"
-    )
 
     @model_validator(mode="after")
     def _within_limit(self) -> Self:

@@ -9,6 +9,7 @@ from drivers.converter import ConverterSettings
 from drivers.section import Section
 from drivers.visa.settings import Instruments
 from sim_backend.scene import Scene
+from sim_backend.settings import EmulatorSettings
 from testbed.calibrate.settings import CalibrationSettings
 from testbed.config.radio import RadioSection
 from testbed.radar.settings import ReceiverSettings
@@ -21,15 +22,30 @@ class BenchConfig(Section):
     """Every setting of a bench. A table that is left out takes its defaults."""
 
     version: Literal[1] = Field(default=1, description="The bench file's format")
-    waveform: WaveformSettings = WaveformSettings()
-    radio: RadioSection = RadioSection()
-    receiver: ReceiverSettings = ReceiverSettings()
+    waveform: WaveformSettings = Field(default=WaveformSettings(), description="What is sent")
+    radio: RadioSection = Field(
+        default=RadioSection(), description="Which radio, and how it is set"
+    )
+    receiver: ReceiverSettings = Field(
+        default=ReceiverSettings(), description="How a capture becomes detections"
+    )
     tracker: TrackerSettings = Field(default=TrackerSettings(), description="Tracks across CPIs")
-    converter: ConverterSettings | None = None
-    amplifier: AmplifierSettings | None = None
-    instruments: Instruments = Instruments()
+    converter: ConverterSettings | None = Field(
+        default=None, description="Mixers between the radio and the air, on one LO"
+    )
+    amplifier: AmplifierSettings | None = Field(
+        default=None, description="What the amplifier on the bench may be put through"
+    )
+    instruments: Instruments = Field(
+        default=Instruments(), description="SCPI instruments, one table each"
+    )
     calibration: CalibrationSettings = Field(
         default=CalibrationSettings(), description="Stored calibrations"
     )
     sweep: SweepSettings = Field(default=SweepSettings(), description="The amplifier sweep")
-    scene: Scene = Scene()
+    emulator: EmulatorSettings = Field(
+        default=EmulatorSettings(), description="What `fmofdm emulate` pretends to be"
+    )
+    scene: Scene = Field(
+        default=Scene(), description="Read only by the simulator and the emulators"
+    )

@@ -1,0 +1,151 @@
+"""The simulated bench as a whole: one RF chain, and the emulated instruments wired to it."""
+
+import math
+from contextlib import ExitStack
+
+import numpy as np
+
+from drivers.amplifier import BiasSettings
+from drivers.converter import ConverterSettings, plan_frequencies
+from drivers.radio import Samples
+from drivers.visa.settings import Instruments, Role
+from sim_backend import impairments
+from sim_backend.chain import Conversion, SimChain
+from sim_backend.motion import amplitude
+from sim_backend.periodic import resample
+from sim_backend.scene import Scene
+from sim_backend.scpi.analyser import AnalyserInput
+from sim_backend.scpi.analyser_keysight import KeysightAnalyser
+from sim_backend.scpi.analyser_rohde_schwarz import RohdeSchwarzAnalyser
+from sim_backend.scpi.generator import EmulatedGenerator, EmulatedVectorGenerator
+from sim_backend.scpi.instrument import EmulatedInstrument
+from sim_backend.scpi.power_meter import EmulatedPowerMeter
+from sim_backend.scpi.server import ScpiServer
+from sim_backend.scpi.supply import EmulatedSupply
+from sim_backend.transistor import Transistor
+
+# The converter's RF filter passes this much either side of the bench's carrier.
+_FILTER_REACH_HZ = 150e6
+# The mixers lose a decibel for each one that their LO is weaker than this, against the file's.
+_LO_MARGIN_DB = 3.0
+_LO_LEAKAGE_DBM = -80.0
+# The level that a scene's DC offset is counted from, at an analyser.
+_ANALYSER_FULL_SCALE_DBM = -20.0
+
+
+class SimBench:
+    """Serves each instrument that has a table, until it is closed. It brings no radio of its own.
+
+    The converter's multiplier, sideband and filter are built in, but it mixes with whatever the
+    emulated LO really gives.
+
+    Args:
+        analyser_receives: Whether the analyser's IQ input is the radar's receiving antenna.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        carrier_hz: float,
+        converter: ConverterSettings | None,
+        instruments: Instruments,
+        bias: BiasSettings | None,
+        analyser_receives: bool = False,
+    ) -> None:
+        self._converter = converter
+        self._lo: EmulatedGenerator | None = None
+        self._rng = np.random.default_rng(scene.seed)
+        self.transistor: Transistor | None = None
+        self.retune(carrier_hz)
+        self.chain = SimChain(
+            scene,
+            converter=self._convert if converter else None,
+            bias=lambda: self.transistor.gain_factor() if self.transistor else 1.0,
+        )
+        self.instruments = self._build(instruments, bias, analyser_receives)
+        with ExitStack() as stack:
+            self.servers = {
+                role: stack.enter_context(ScpiServer(instrument))
+                for role, instrument in self.instruments.items()
+            }
+            self._stack = stack.pop_all()
+
+    def retune(self, carrier_hz: float) -> None:
+        """Do for a new carrier what a person would: change the filter, and turn a hand-set LO."""
+        if self._converter:
+            self._plan = plan_frequencies(self._converter, carrier_hz)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _build(
+        self, tables: Instruments, bias: BiasSettings | None, analyser_receives: bool
+    ) -> dict[Role, EmulatedInstrument]:
+        built: dict[Role, EmulatedInstrument] = {}
+        if tables.lo:
+            built["lo"] = self._lo = EmulatedGenerator(tables.lo.emulate_as)
+        if tables.generator:
+            built["generator"] = EmulatedVectorGenerator(tables.generator.emulate_as, self.chain)
+        if analyser := tables.analyser:
+            connected = AnalyserInput(
+                lambda: self.chain.tap("amplifier_out"),
+                analyser.loss_db,
+                self._receive
+                if analyser_receives
+                else lambda *record: amplitude(-analyser.loss_db) * self._record_output(*record),
+            )
+            model = KeysightAnalyser if analyser.emulate_as == "keysight" else RohdeSchwarzAnalyser
+            built["analyser"] = model(connected)
+        if meter := tables.power_meter:
+            built["power_meter"] = EmulatedPowerMeter(
+                meter.emulate_as, lambda: self._sense(meter.loss_db)
+            )
+        if tables.supply:
+            channels = max(bias.drain_channel, bias.gate_channel or 0) if bias else 0
+            built["supply"] = supply = EmulatedSupply(tables.supply.emulate_as, channels)
+            self.transistor = Transistor(supply, bias, self._swing_w) if bias else None
+        return built
+
+    def _convert(self, if_hz: float) -> Conversion | None:
+        converter, lo = self._converter, self._lo
+        assert converter
+        lo_hz, gain_db = self._plan.lo_hz, 0.0
+        if lo:
+            lo_hz = lo.values["frequency_hz"]
+            gain_db = min(0.0, lo.values["level_dbm"] - converter.lo_power_dbm + _LO_MARGIN_DB)
+        rf_hz = converter.lo_multiplier * lo_hz + converter.sign * if_hz
+        if (lo and not lo.is_on) or abs(rf_hz - self._plan.rf_hz) > _FILTER_REACH_HZ:
+            return None
+        return Conversion(rf_hz, converter.sideband == "lower", gain_db, gain_db)
+
+    def _sense(self, loss_db: float) -> tuple[float, float]:
+        """A power sensor is broadband, so it also counts the LO that leaks through the mixer."""
+        signal = self.chain.tap("amplifier_out")
+        power_mw = 10 ** (signal.power_dbm / 10) if signal else 0.0
+        frequency_hz = signal.carrier_hz if signal else 0.0
+        if self._converter and self._lo and self._lo.is_on:
+            amplifier = self.chain.scene.amplifier
+            leakage_mw = 10 ** ((_LO_LEAKAGE_DBM + (amplifier.gain_db if amplifier else 0)) / 10)
+            power_mw += leakage_mw * (self.transistor.gain_factor() if self.transistor else 1)
+            frequency_hz = frequency_hz or self._plan.rf_hz
+        return power_mw * 10 ** (-loss_db / 10), frequency_hz
+
+    def _swing_w(self) -> float:
+        signal, amplifier = self.chain.tap("amplifier_out"), self.chain.scene.amplifier
+        if not (signal and amplifier):
+            return 0.0
+        return 1e-3 * float(np.abs(signal.samples).mean()) * amplitude(amplifier.psat_dbm)
+
+    def _receive(self, n_samples: int, sample_rate_hz: float, centre_hz: float) -> Samples:
+        samples, _ = self.chain.receive(n_samples, sample_rate_hz, centre_hz, random_start=True)
+        scale = amplitude(_ANALYSER_FULL_SCALE_DBM)
+        return scale * impairments.unbalance(samples / scale, self.chain.scene)
+
+    def _record_output(self, n_samples: int, sample_rate_hz: float, centre_hz: float) -> Samples:
+        signal = self.chain.tap("amplifier_out")
+        if signal is None or abs(signal.carrier_hz - centre_hz) >= sample_rate_hz / 2:
+            return np.zeros(n_samples, np.complex64)
+        length = math.ceil(len(signal.samples) * sample_rate_hz / signal.sample_rate_hz - 0.5) or 1
+        period = np.roll(resample(signal.samples, length), self._rng.integers(length))
+        offset = (signal.carrier_hz - centre_hz) / sample_rate_hz
+        return impairments.shift_frequency(np.resize(period, n_samples), offset, 0.0)

@@ -1,0 +1,167 @@
+"""What every emulated instrument has: a table of commands, an error queue and a status."""
+
+import re
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from threading import RLock
+from typing import Any
+
+from drivers.visa.settings import Dialect
+from sim_backend.scpi.syntax import (
+    Command,
+    Message,
+    Parser,
+    ScpiError,
+    commands,
+    format_value,
+    header_pattern,
+)
+
+NOT_A_NUMBER = 9.91e37
+INFINITY = 9.9e37
+
+_ERROR_QUEUE_LENGTH = 20
+_OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR = 1, 16, 32
+_ERROR_AVAILABLE = 4
+
+
+@dataclass(frozen=True)
+class _Entry:
+    pattern: re.Pattern[str]
+    is_query: bool
+    parsers: tuple[Parser, ...]
+    optional: int
+    action: Callable[..., object]
+
+
+class EmulatedInstrument:
+    """Obeys what a subclass declares, and nothing else.
+
+    Attributes:
+        values: The declared settings, by name.
+        waits: Whether sweeps and zeroing take as long as on a real instrument.
+        overloaded: Makes every measurement read as SCPI's infinity.
+    """
+
+    def __init__(self, dialect: Dialect, identity: str) -> None:
+        self.identity = identity
+        self.values: dict[str, Any] = {}
+        self.waits = False
+        self.overloaded = False
+        self._keysight = dialect == "keysight"
+        self._lock = RLock()
+        self._entries: list[_Entry] = []
+        self._presets: dict[str, Any] = {}
+        self._errors: deque[ScpiError] = deque()
+        self._events = 0
+        self._busy_until_s = 0.0
+        self._announce_completion = False
+        self.declare("*IDN?", lambda: self.identity)
+        self.declare("*RST", self._reset)
+        self.declare("*CLS", self._clear)
+        self.declare("*WAI", self._wait)
+        self.declare("*OPC", lambda: setattr(self, "_announce_completion", True))
+        self.declare("*OPC?", self._wait_and_answer)
+        self.declare("*ESR?", self._read_events)
+        self.declare("*STB?", lambda: _ERROR_AVAILABLE if self._errors else 0)
+        self.declare(":SYSTem:ERRor[:NEXT]?", self._next_error)
+
+    @property
+    def is_on(self) -> bool:
+        """Whether it is putting out any RF or DC."""
+        return False
+
+    def execute(self, message: Message) -> bytes | None:
+        """The reply with its line feed. A setting has none, and neither has a bad query."""
+        replies: list[bytes] = []
+        with self._lock:
+            try:
+                for command in commands(message):
+                    if (reply := self._obey(command)) is not None:
+                        replies.append(reply)
+            except ScpiError as error:
+                self.complain(error)
+        return b";".join(replies) + b"\n" if replies else None
+
+    def complain(self, error: ScpiError) -> None:
+        with self._lock:
+            self._events |= _COMMAND_ERROR if error.is_command_error else _EXECUTION_ERROR
+            if len(self._errors) < _ERROR_QUEUE_LENGTH:
+                self._errors.append(error)
+            else:
+                self._errors[-1] = ScpiError(-350)
+
+    def declare(
+        self, notation: str, action: Callable[..., object], *parsers: Parser, optional: int = 0
+    ) -> None:
+        """Add a command, or with "?" a query. The last `optional` arguments may be left out."""
+        pattern = re.compile(header_pattern(notation.removesuffix("?")))
+        self._entries.append(_Entry(pattern, notation.endswith("?"), parsers, optional, action))
+
+    def setting(self, notation: str, name: str, parser: Parser, preset: object) -> None:
+        """Add a value that can be set and read back, and which *RST returns to `preset`."""
+        self.values[name] = self._presets[name] = preset
+        self.declare(notation, lambda value: self._change(**{name: value}), parser)
+        self.declare(f"{notation}?", lambda: self.values[name])
+
+    def _change(self, **values: object) -> None:
+        self.values.update(values)
+
+    def _reset(self) -> None:
+        self._change(**self._presets)
+
+    def _start_operation(self, duration_s: float) -> None:
+        self._busy_until_s = time.monotonic() + (duration_s if self.waits else 0)
+
+    @property
+    def _is_busy(self) -> bool:
+        return time.monotonic() < self._busy_until_s
+
+    def _obey(self, command: Command) -> bytes | None:
+        for entry in self._entries:
+            if entry.is_query == command.is_query and entry.pattern.fullmatch(command.header):
+                break
+        else:
+            raise ScpiError(-113)
+        if len(command.arguments) > len(entry.parsers):
+            raise ScpiError(-108)
+        if len(command.arguments) < len(entry.parsers) - entry.optional:
+            raise ScpiError(-109)
+        try:
+            pairs = zip(entry.parsers, command.arguments, strict=False)
+            result = entry.action(*(parse(argument) for parse, argument in pairs))
+        except ScpiError as error:
+            if error.is_command_error:
+                raise
+            self.complain(error)
+            return None
+        if not command.is_query:
+            return None
+        return result if isinstance(result, bytes) else format_value(result).encode("latin-1")
+
+    def _clear(self) -> None:
+        self._errors.clear()
+        self._events = 0
+
+    def _wait(self) -> None:
+        while self._is_busy:
+            time.sleep(max(0.0, self._busy_until_s - time.monotonic()))
+
+    def _wait_and_answer(self) -> int:
+        self._wait()
+        return 1
+
+    def _read_events(self) -> int:
+        events, self._events = self._events, 0
+        if self._announce_completion and not self._is_busy:
+            self._announce_completion = False
+            events |= _OPERATION_COMPLETE
+        return events
+
+    def _next_error(self) -> str:
+        if not self._errors:
+            return '+0,"No error"' if self._keysight else '0,"No error"'
+        error = self._errors.popleft()
+        return f'{error.code},"{error}"'

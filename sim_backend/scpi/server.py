@@ -1,0 +1,75 @@
+"""Serves one emulated instrument on a raw socket, with faults on demand."""
+
+import socket
+from collections import deque
+from typing import Literal, Self
+
+from sim_backend.faults import Faults
+from sim_backend.loopback import HOST, LoopbackServer
+from sim_backend.scpi.instrument import EmulatedInstrument
+from sim_backend.scpi.syntax import ScpiError, read_message
+
+FaultKind = Literal["refuse", "busy", "silence", "late", "trickle", "short", "garble", "drop"]
+
+_LOG_LENGTH = 10_000
+_TRICKLE_S = 0.05
+
+
+class ScpiServer(Faults[FaultKind]):
+    """Listens from now until `close`. Clients share the instrument's state and error queue.
+
+    Of the faults, "refuse" queues an error in place of acting; "silence" ignores the command;
+    "busy" serves nothing more on that socket, as if another client held the instrument; "drop"
+    cuts the socket. "late", "trickle", "short" and "garble" act, and spoil the reply.
+
+    Attributes:
+        address: What to give pyvisa.
+        log: The latest messages, without their binary blocks.
+        lateness_s: How late a late reply is.
+    """
+
+    def __init__(self, instrument: EmulatedInstrument, port: int = 0) -> None:
+        super().__init__()
+        self.instrument = instrument
+        self.log: deque[str] = deque(maxlen=_LOG_LENGTH)
+        self.lateness_s = 10.0
+        self._server = LoopbackServer(self._converse, port)
+        self.address = f"TCPIP::{HOST}::{self._server.port}::SOCKET"
+
+    def drop_links(self) -> None:
+        """Cut every socket, as pulling the cable would. The instrument keeps its settings."""
+        self._server.drop_clients()
+
+    def close(self) -> None:
+        self._server.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _converse(self, client: socket.socket) -> None:
+        with client.makefile("rb") as reader:
+            while message := read_message(reader):
+                self.log.append(message.text)
+                fault = self._fault_for(message.text)
+                if fault == "drop":
+                    return
+                if fault == "busy":
+                    self._server.closing.wait()
+                    return
+                if fault == "refuse":
+                    self.instrument.complain(ScpiError(-221))
+                elif fault != "silence" and (reply := self.instrument.execute(message)):
+                    self._reply(client, reply, fault)
+
+    def _reply(self, client: socket.socket, reply: bytes, fault: FaultKind | None) -> None:
+        closing = self._server.closing
+        if fault == "late":
+            closing.wait(self.lateness_s)
+        while fault == "trickle" and not closing.wait(_TRICKLE_S):
+            client.sendall(b" ")
+        if fault == "short":
+            reply = reply[: len(reply) // 2]
+        client.sendall(b"\xb5\xff?\n" if fault == "garble" else reply)

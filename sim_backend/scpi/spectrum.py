@@ -1,0 +1,50 @@
+"""What a swept analyser makes of a repeating signal."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim_backend.chain import Signal
+
+Real = NDArray[np.float64]
+
+# How far from its mean power each detector reads noise, or anything that looks like noise.
+DETECTOR_BIAS_DB = {"power": 0.0, "voltage": -1.05, "log": -2.51, "peak": 7.0, "trough": -15.0}
+
+_SLICES_PER_RBW = 8
+_FILTER_REACH_RBW = 3
+
+
+class LineSpectrum:
+    """The signal's spectral lines, on a floor of noise."""
+
+    def __init__(self, signal: Signal | None, loss_db: float, noise_dbm_per_hz: float) -> None:
+        self._noise_mw_per_hz = 10 ** (noise_dbm_per_hz / 10)
+        self._frequency_hz, power_mw = np.zeros(1), np.zeros(1)
+        if signal is not None:
+            lines = np.fft.fftshift(np.fft.fft(signal.samples, norm="forward"))
+            power_mw = np.abs(lines).astype(np.float64) ** 2 * 10 ** (-loss_db / 10)
+            offsets_hz = np.fft.fftshift(np.fft.fftfreq(len(lines), 1 / signal.sample_rate_hz))
+            self._frequency_hz = signal.carrier_hz + offsets_hz
+        self._below_mw = np.concatenate([[0.0], np.cumsum(power_mw)])
+        self._is_carrier = bool(power_mw.max() > self._below_mw[-1] / 2)
+
+    def channel_dbm(self, centre_hz: float, bandwidth_hz: float, detector: str) -> float:
+        edges_hz = centre_hz + np.array([-0.5, 0.5]) * bandwidth_hz
+        return float(self._detect(self._between(edges_hz)[0], bandwidth_hz, detector))
+
+    def trace_dbm(self, frequency_hz: Real, rbw_hz: float, detector: str) -> Real:
+        """Through a Gaussian filter that is 3 dB down at half the RBW either side."""
+        reach = _FILTER_REACH_RBW * _SLICES_PER_RBW
+        offsets = np.arange(-reach, reach + 1) / _SLICES_PER_RBW
+        edges = np.append(offsets, offsets[-1] + 1 / _SLICES_PER_RBW) - 0.5 / _SLICES_PER_RBW
+        response = 0.5 ** ((2 * offsets) ** 2)
+        signal_mw = self._between(frequency_hz[:, None] + rbw_hz * edges) @ response
+        return self._detect(signal_mw, rbw_hz * response.sum() / _SLICES_PER_RBW, detector)
+
+    def _between(self, edges_hz: Real) -> Real:
+        return np.diff(self._below_mw[np.searchsorted(self._frequency_hz, edges_hz)])
+
+    def _detect(self, signal_mw: Real, noise_bandwidth_hz: float, detector: str) -> Real:
+        bias = 10 ** (DETECTOR_BIAS_DB[detector] / 10)
+        noise_mw = self._noise_mw_per_hz * noise_bandwidth_hz
+        return 10 * np.log10(signal_mw * (1 if self._is_carrier else bias) + noise_mw * bias)

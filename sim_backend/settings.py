@@ -1,0 +1,12 @@
+"""The `[emulator]` table of a bench file. An instrument's dialect is in its own table."""
+
+from pydantic import Field
+
+from drivers.section import Section
+from sim_backend.iiod.model import PlutoModel
+
+
+class EmulatorSettings(Section):
+    """What `fmofdm emulate` pretends to be."""
+
+    pluto: PlutoModel = Field(default=PlutoModel(), description="Which kind of unit")

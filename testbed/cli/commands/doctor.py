@@ -1,0 +1,35 @@
+"""`fmofdm doctor`: checks the libraries, the bench file and each device in it."""
+
+import typer
+
+from drivers.errors import DeviceError
+from testbed.cli import options
+from testbed.cli.output import print_json
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(doctor)
+
+
+def doctor(
+    bench: options.BenchOption = options.DEFAULT_BENCH,
+    overrides: options.SetOption = None,
+    json: options.JsonOption = False,
+) -> None:
+    """Check the libraries and each device, and say what to do about a fault. RF stays off."""
+    from dataclasses import asdict
+
+    from testbed.config.load import load_config
+    from testbed.doctor import examine
+
+    faults = []
+    for finding in examine(load_config(bench, overrides or ())):
+        if finding.status == "fault":
+            faults.append(finding.subject)
+        if json:
+            print_json(asdict(finding))
+        else:
+            advice = f"\n{'':26}-> {finding.advice}" if finding.advice else ""
+            print(f"{finding.status:8}{finding.subject:18}{finding.detail}{advice}", flush=True)
+    if faults:
+        raise DeviceError(f"faults in: {', '.join(dict.fromkeys(faults))}; follow the advice given")

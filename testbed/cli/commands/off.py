@@ -1,0 +1,57 @@
+"""`fmofdm off`: turns a bench's RF and supplies off, as after a crash."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import typer
+
+from drivers.errors import InputError
+from testbed.cli import options
+from testbed.cli.output import warn
+
+if TYPE_CHECKING:
+    from testbed.config.schema import BenchConfig
+
+_RADIO_KEYS = ("driver", "uri", "timeout_s")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(off)
+
+
+def off(
+    bench: options.BenchOption = options.DEFAULT_BENCH, overrides: options.SetOption = None
+) -> None:
+    """Turn off all RF and supplies of a bench, in a safe order."""
+    from testbed import devices
+    from testbed.config.load import load_config
+
+    try:
+        config = load_config(bench, overrides or ())
+    except InputError as error:
+        try:
+            config = _devices_alone(bench, overrides or ())
+        except InputError:
+            raise error from None
+        if config.radio.driver == "sim":
+            raise
+        warn(f"{error}. Its devices are turned off all the same")
+    if config.radio.driver == "sim":
+        print(f"{bench} is simulated, so nothing was contacted; name a real bench with -b")
+    devices.off(config, on_done=lambda name: print(f"Off: {name}", flush=True))
+
+
+def _devices_alone(bench: str, overrides: Sequence[str]) -> "BenchConfig":
+    """A mistake in some other table must not keep a transmitter on."""
+    from drivers.textfile import read_toml
+    from testbed.config.keys import folded
+    from testbed.config.load import bench_path, config_from_tables, with_assignments
+
+    path = bench_path(bench)
+    tables = {folded(name): table for name, table in read_toml(path).items()}
+    kept = {
+        name: tables[name] for name in ("version", "instruments", "amplifier") if name in tables
+    }
+    if isinstance(radio := tables.get("radio"), dict):
+        kept["radio"] = {k: v for k, v in radio.items() if folded(k) in map(folded, _RADIO_KEYS)}
+    return with_assignments(config_from_tables(kept, str(path), path.parent), overrides)
