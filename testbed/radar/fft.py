@@ -3,7 +3,7 @@
 import contextlib
 import os
 import threading
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -25,19 +25,21 @@ class Transform:
         self.source: Samples = pyfftw.empty_aligned(shape, np.complex64, n=64)
         self.result: Samples = pyfftw.empty_aligned(shape, np.complex64, n=64)
         effort = "FFTW_MEASURE" if self.source.size <= _LARGEST_MEASURED else "FFTW_ESTIMATE"
+        plan = partial(
+            pyfftw.FFTW,
+            self.source,
+            self.result,
+            axes=(axis,),
+            direction="FFTW_BACKWARD" if inverse else "FFTW_FORWARD",
+            planning_timelimit=_PLANNING_LIMIT_S,
+        )
         with _planner_lock:
             _load_wisdom()
-            known = pyfftw.export_wisdom()[1]
-            self._plan = pyfftw.FFTW(
-                self.source,
-                self.result,
-                axes=(axis,),
-                direction="FFTW_BACKWARD" if inverse else "FFTW_FORWARD",
-                flags=(effort,),
-                planning_timelimit=_PLANNING_LIMIT_S,
-            )
-            if len(learnt := pyfftw.export_wisdom()[1]) != len(known):
-                _save_wisdom(learnt)
+            try:
+                self._plan = plan(flags=(effort, "FFTW_WISDOM_ONLY"))
+            except RuntimeError:
+                self._plan = plan(flags=(effort,))
+                _save_wisdom(pyfftw.export_wisdom()[1])
         self.source[...] = 0
 
     def run(self) -> Samples:
@@ -67,6 +69,6 @@ def _save_wisdom(wisdom: bytes) -> None:
     with contextlib.suppress(OSError):
         path = _wisdom_path()
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{os.getpid()}")
-        partial.write_bytes(wisdom)
-        partial.replace(path)
+        draft = path.with_suffix(f".{os.getpid()}")
+        draft.write_bytes(wisdom)
+        draft.replace(path)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.radio import Samples
+from testbed.radar import kernels
 
 # Outside this range of peaks, float32 powers would overflow or vanish.
 _SAFE_PEAKS = (1e-6, 1e6)
@@ -56,8 +57,8 @@ def inspect(samples: Samples) -> Health:
 
 
 def _peak(samples: Samples) -> float:
-    values = samples.view(np.float32)
-    return float(np.maximum(values.max(), -values.min()))
+    bits = kernels.largest_magnitude_bits(samples.view(np.int32))
+    return float(np.int32(bits).view(np.float32))
 
 
 def _count_clipped(samples: Samples, peak: float) -> int:

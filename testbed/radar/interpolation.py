@@ -20,7 +20,7 @@ _FRACTIONS = np.arange(PHASES) / PHASES
 # Shape (2, PHASES, taps): the value at each fraction of a sample, and the slope there.
 VALUE_AND_SLOPE = np.stack(
     [_weights(_FRACTIONS), (_weights(_FRACTIONS + 1e-4) - _weights(_FRACTIONS - 1e-4)) / 2e-4]
-).astype(np.complex64)
+).astype(np.float32)
 
 _SEARCH_STEP = 1 / 8
 _SEARCH_OFFSETS = np.arange(-8, 9) * _SEARCH_STEP

@@ -1,16 +1,18 @@
 """The matched filter: each symbol of a capture against the reference, at the gate's lags."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from drivers.radio import Samples
+from testbed.radar import kernels
 from testbed.radar.fft import Transform
 from testbed.radar.paths import slow_time
-from testbed.radar.reference import MARGIN_LAGS, Blocks, Reference
+from testbed.radar.reference import MARGIN_LAGS, Reference
+
+Edit = Callable[[slice, Samples], None]
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,10 @@ def phasors(phase_rad: NDArray[np.float64]) -> Samples:
 class MatchedFilter:
     """C[u, p] = sum over n of r[u, n] s*[u, n - p], over the energy of a symbol.
 
-    It works through a CPI a block of symbols at a time, in buffers that it keeps. `correlate` is
-    the whole filter; the canceller uses its steps one by one.
+    It works through a CPI a block of symbols at a time, in buffers that it keeps.
+
+    Attributes:
+        summed_spectrum: The last output's spectra, summed over its rows.
     """
 
     def __init__(self, reference: Reference) -> None:
@@ -51,71 +55,74 @@ class MatchedFilter:
         shape = (reference.block_rows, reference.fft_length)
         self.forward = Transform(shape)
         self.inverse = Transform(shape, inverse=True)
-        self.frequency_rad = 2 * np.pi * np.fft.fftfreq(reference.fft_length)
+        self.summed_spectrum = np.zeros(reference.fft_length, np.complex64)
+        self._frequency_rad = 2 * np.pi * np.fft.fftfreq(reference.fft_length)
+        self._no_advance = np.ones(reference.fft_length, np.complex64)
         # Times in symbols: of each row from the CPI's middle, of each sample from the row's.
         self.row_times = slow_time(reference.rows) * reference.rows
         self.sample_times = slow_time(reference.window) * reference.window / reference.period
 
-    def correlate(self, samples: Samples, alignment: Alignment) -> Samples:
-        """Shape (rows, lags), with the direct path at lag 0."""
-        blocks = self.reference.blocks(alignment.start)
-        advance = self.advance(alignment)
-        gated = self.new_output()
-        for rows, symbols, _ in self.load(samples, blocks, alignment):
-            n_rows = rows.stop - rows.start
-            product = self.inverse.source[:n_rows]
-            np.multiply(self.forward.run()[:n_rows], blocks.filters[symbols], out=product)
-            if advance is not None:
-                product *= advance
-            self.gate(gated[rows])
-        return gated
+    def correlate(
+        self, samples: Samples, alignment: Alignment, edits: Sequence[Edit] = ()
+    ) -> Samples:
+        """Filter one CPI. Returns shape (rows, lags), with the direct path at lag 0.
 
-    def new_output(self) -> Samples:
-        return np.empty((self.reference.rows, len(self.reference.lags)), np.complex64)
-
-    def advance(self, alignment: Alignment) -> Samples | None:
-        """The spectrum that moves the direct path onto lag 0, if it is off the grid."""
-        return phasors(self.frequency_rad * alignment.fraction) if alignment.fraction else None
-
-    def slices(self, blocks: Blocks) -> Iterator[tuple[slice, slice]]:
-        """Each block's rows in the CPI, and the rows of the spectra that go with them."""
+        Args:
+            edits: Called on each block of windows, and the rows that it is, before the filter.
+        """
         reference = self.reference
-        for first in range(0, reference.rows, reference.block_rows):
-            n_rows = min(reference.block_rows, reference.rows - first)
-            symbol = (blocks.first_symbol + first) % reference.symbols
-            yield slice(first, first + n_rows), slice(symbol, symbol + n_rows)
-
-    def load(
-        self, samples: Samples, blocks: Blocks, alignment: Alignment
-    ) -> Iterator[tuple[slice, slice, Samples]]:
-        """Put each block's windows into the forward transform; yields the slices and the block."""
-        reference = self.reference
-        windows = as_strided(
-            samples[blocks.first_sample :],
+        blocks = reference.blocks(alignment.start)
+        samples = np.ascontiguousarray(samples, np.complex64)
+        if samples.shape != (reference.frame.size * reference.frames_per_cpi,):
+            raise ValueError(f"samples of shape {samples.shape} are not one CPI")
+        # The constructor checks that the windows lie inside the samples.
+        windows: Samples = np.ndarray(
             (reference.rows, reference.window),
+            np.complex64,
+            samples,
+            blocks.first_sample * samples.itemsize,
             (reference.period * samples.itemsize, samples.itemsize),
-            writeable=False,
         )
         turning = bool(alignment.offset_rad or alignment.fade)
         if turning:
             within = phasors(-alignment.offset_rad * self.sample_times)
-            across = phasors(-alignment.offset_rad * self.row_times)[:, None]
-            across *= np.exp(-alignment.fade / reference.rows * self.row_times)[:, None]
-        for rows, symbols in self.slices(blocks):
-            block = self.forward.source[: rows.stop - rows.start, : reference.window]
+            across = phasors(-alignment.offset_rad * self.row_times)
+            across *= np.exp(-alignment.fade / reference.rows * self.row_times)
+        advance = self.advance(alignment)
+
+        gated = np.empty((reference.rows, len(reference.lags)), np.complex64)
+        self.summed_spectrum[:] = 0
+        for rows in self.block_slices(reference.rows):
+            n_rows = rows.stop - rows.start
+            block = self.forward.source[:n_rows]
             if turning:
-                np.multiply(windows[rows], within, out=block)
-                block *= across[rows]
+                first = blocks.first_sample + rows.start * reference.period
+                kernels.load_turned(samples, first, reference.period, within, across[rows], block)
             else:
-                block[...] = windows[rows]
-            yield rows, symbols, block
+                block[:, : reference.window] = windows[rows]
+            for edit in edits:
+                edit(rows, block)
+            symbol = (blocks.first_symbol + rows.start) % reference.symbols
+            self.filter_block(blocks.filters[symbol : symbol + n_rows], advance, gated[rows])
+        return gated
+
+    def filter_block(self, filters: Samples, advance: Samples, out: Samples) -> None:
+        """Filter what is in the forward transform's source."""
+        kernels.multiply_and_sum(
+            self.forward.run(), filters, advance, self.inverse.source, self.summed_spectrum
+        )
+        self.gate(out)
 
     def gate(self, out: Samples) -> None:
         """Run the inverse transform and keep the gate's lags."""
-        correlation = self.inverse.run()[: len(out)]
-        out[:, :MARGIN_LAGS] = correlation[:, -MARGIN_LAGS:]
-        out[:, MARGIN_LAGS:] = correlation[:, : out.shape[1] - MARGIN_LAGS]
+        kernels.keep_lags(self.inverse.run(), MARGIN_LAGS, out)
 
-    def doppler_gain(self, blocks: Blocks, step_rad: NDArray[np.float64]) -> Samples:
-        """What turning within a symbol does to the peak of a path, for each phase step."""
-        return np.asarray(phasors(np.multiply.outer(step_rad, self.sample_times)) @ blocks.envelope)
+    def advance(self, alignment: Alignment) -> Samples:
+        """The spectrum that moves the direct path onto lag 0."""
+        if not alignment.fraction:
+            return self._no_advance
+        return phasors(self._frequency_rad * alignment.fraction)
+
+    def block_slices(self, n_rows: int) -> list[slice]:
+        step = self.reference.block_rows
+        return [slice(first, min(first + step, n_rows)) for first in range(0, n_rows, step)]

@@ -1,8 +1,10 @@
 """Finds the moving paths, cancelling the strong ones until the floor is noise."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,8 @@ _MOST_SEARCHES = 6
 _MOST_CANCELLED = 10
 # Sidelobes below this share of the floor are not worth another pass over the capture.
 _NEGLIGIBLE = 0.2
+# About what taking the sidelobes out of the gated output lowers the floor by.
+_SIDELOBE_GAIN = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,15 @@ class Movers:
     floor: float
     profile: Complex
     alignment: Alignment
+
+
+class _Search(NamedTuple):
+    """`change` is the power that the fit moved, if that is worth another pass, else 0."""
+
+    fit: Fit
+    power: Power
+    floor: float
+    change: float
 
 
 class MoverSearch:
@@ -74,48 +87,74 @@ class MoverSearch:
     ) -> Movers:
         reference = self._reference
         pursuit = Pursuit(self._shadows)
-        cancelled, last_change = NO_PATHS, math.inf
+        cancelled, worth_a_pass = NO_PATHS, math.inf
         for passes_left in reversed(range(_MOST_PASSES)):
             residual, profile = self._canceller.cancel(samples, alignment, cancelled)
-            echoes = residual + self.fitter.echoes(cancelled) if len(cancelled) else residual
+            echoes = residual
             if len(cancelled):
-                profile = profile + self.fitter.mean_profile(cancelled)
-            strongest = max(float(np.abs(profile).max()) ** 2, cancelled.power.max(initial=0))
-            rounding = max(ROUNDING_POWER * strongest, 1e-36)
+                echoes = residual + self.fitter.echoes(cancelled)
+                profile += self.fitter.mean_profile(cancelled)
             drifting = profile if direct_path and profile[MARGIN_LAGS] else None
-
-            fit = Fit.of_nothing(residual)
-            must_refit, again = len(pursuit.paths) > 0 or drifting is not None, False
-            for searches_left in reversed(range(_MOST_SEARCHES)):
-                power = self._map.power(fit.residual)
-                floor = max(floor_power(power), rounding)
-                # Until the known paths are refitted, their errors would be found as new ones.
-                stale = must_refit and len(pursuit.paths) > 0
-                new = NO_PATHS if stale else pursuit.admit(self._peaks(power, floor))
-                if not (searches_left and (must_refit or len(new))):
-                    break
-                noise = floor / self._map.noise_gain
-                fit_paths = partial(self.fitter.fit, echoes, noise, migration_per_cycle, drifting)
-                fit = pursuit.refit(fit_paths, new, weakest=self._threshold / 2 * noise)
-                must_refit = False
-
-                difference = (residual - fit.residual).ravel()
-                change = np.vdot(difference, difference).real / reference.rows
-                change /= reference.pulse.noise_lags
-                matters = change * self._sidelobe_level > _NEGLIGIBLE * noise
-                if again := bool(passes_left and matters and change < last_change / 2):
-                    break
+            fit_to = partial(self.fitter.fit, migration_per_cycle, drifting)
+            strongest = max(np.abs(profile).max() ** 2, cancelled.power.max(initial=0))
+            search = self._pursue(
+                pursuit,
+                partial(fit_to, echoes),
+                residual,
+                lowest_floor=max(ROUNDING_POWER * strongest, 1e-36),
+                largest_change=worth_a_pass if passes_left else 0.0,
+                has_drift=drifting is not None,
+            )
+            fit = search.fit
+            if search.change and reference.circular and len(fit.paths) and not len(cancelled):
+                cleaner = self._canceller.echo_maker.without_sidelobes(echoes, fit.paths, alignment)
+                noise = search.floor / self._map.noise_gain / _SIDELOBE_GAIN
+                fit = pursuit.refit(partial(fit_to, cleaner, noise), NO_PATHS, weakest=noise)
 
             alignment = replace(
                 alignment,
                 offset_rad=alignment.offset_rad + fit.drift.imag / reference.rows,
-                fade=alignment.fade + float(np.clip(fit.drift.real, -0.5, 0.5)),
+                fade=alignment.fade + min(max(fit.drift.real, -0.5), 0.5),
             )
-            if not again:
+            if not search.change:
                 break
-            last_change = change
+            worth_a_pass = search.change / 2
             cancelled = fit.paths[np.argsort(-self._shadows.strength(fit.paths))[:_MOST_CANCELLED]]
-        return Movers(fit, pursuit.overflow, power, floor, profile, alignment)
+        return Movers(fit, pursuit.overflow, search.power, search.floor, profile, alignment)
+
+    def _pursue(
+        self,
+        pursuit: Pursuit,
+        fit_paths: Callable[[float, Paths], Fit],
+        residual: Samples,
+        lowest_floor: float,
+        largest_change: float,
+        has_drift: bool,
+    ) -> _Search:
+        """Search one pass's output until nothing is left, or another pass would lower the floor.
+
+        Args:
+            largest_change: A change above this shows that the passes are not converging.
+        """
+        fit = Fit.of_nothing(residual)
+        # Until the known paths are refitted, their errors would be found as new ones.
+        stale = len(pursuit.paths) > 0
+        for searches_left in reversed(range(_MOST_SEARCHES)):
+            power = self._map.power(fit.residual)
+            floor = max(floor_power(power), lowest_floor)
+            new = NO_PATHS if stale else pursuit.admit(self._peaks(power, floor))
+            if not (searches_left and (stale or has_drift or len(new))):
+                break
+            stale = has_drift = False
+            noise = floor / self._map.noise_gain
+            fit = pursuit.refit(partial(fit_paths, noise), new, self._threshold / 2 * noise)
+
+            difference = (residual - fit.residual).ravel()
+            change = float(np.vdot(difference, difference).real) / len(residual)
+            change /= self._reference.pulse.noise_lags
+            if _NEGLIGIBLE * noise / self._sidelobe_level < change < largest_change:
+                return _Search(fit, power, floor, change)
+        return _Search(fit, power, floor, 0.0)
 
     def _peaks(self, power: Power, floor: float) -> Paths:
         rows, columns = self._cfar.peaks(power, floor)

@@ -1,12 +1,12 @@
 """The matched filter's mean response to one path: the reference's autocorrelation."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
+from testbed.radar.fit_kernels import fill_fast
 from testbed.radar.interpolation import PHASES
-
-Real = NDArray[np.float64]
+from testbed.radar.paths import Real
 
 
 class Pulse:
@@ -35,19 +35,17 @@ class Pulse:
 
         fine_power = np.abs(self._table[0, ::-1].T.ravel()) ** 2
         self._fine_lags = (np.arange(len(fine_power)) - PHASES + 1) / PHASES - reach
-        self._envelope = maximum_filter1d(fine_power, int(PHASES * max(2.0, self.width)) | 1)
+        half = int(PHASES * max(1.0, self.width / 2))
+        self._envelope = sliding_window_view(np.pad(fine_power, half), 2 * half + 1).max(axis=1)
         near = np.abs(self._fine_lags) < 16 * self.width
         self.noise_lags = float(fine_power[near].sum() / PHASES)
 
     def responses(self, delays: Real, lags: NDArray[np.int64]) -> NDArray[np.complex128]:
         """rho(lag - delay) and its first two derivatives by delay, shape (3, paths, lags)."""
-        steps = np.rint(delays * PHASES).astype(int)
-        whole, phase = np.divmod(steps, PHASES)
-        nearest = self._table[:, phase[:, None], lags + (self._reach - whole)[:, None]]
-        rest = (delays - steps / PHASES)[:, None]
-        nearest[0] += rest * (nearest[1] + rest / 2 * nearest[2])
-        nearest[1] += rest * nearest[2]
-        return nearest
+        delays = np.minimum(np.maximum(delays, lags[-1] - self._reach + 1), lags[0] + self._reach)
+        fast = np.empty((3, len(delays), len(lags)), complex)
+        fill_fast(self._table, lags[0] + self._reach, delays, fast)
+        return fast
 
     def envelope(self, offsets: Real) -> Real:
         """The most power that a path of power 1 puts at about `offsets` samples from itself."""

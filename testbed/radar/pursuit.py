@@ -43,10 +43,12 @@ class Pursuit:
         guess = self.paths + new
         while True:
             fitted = fit(guess)
-            strength = self._shadows.strength(fitted.paths)
-            dropped = strength < weakest
-            if len(guess) > 1:
-                dropped |= np.tril(self._shadows.coincide(fitted.paths, fitted.paths), -1).any(1)
+            dropped = fitted.evidence < weakest
+            if dropped.any():
+                # Two paths that share one echo both look faint until one of them has gone.
+                dropped = fitted.evidence == fitted.evidence.min()
+            elif len(guess) > 1:
+                dropped = np.tril(self._shadows.coincide(fitted.paths, fitted.paths), -1).any(1)
             if not dropped.any():
                 self.paths = fitted.paths
                 return fitted

@@ -147,6 +147,7 @@ class Receiver:
             )
 
         power, echoes = findings.power[:, self._gate], findings.echoes[:, self._gate]
+        echoes = echoes * np.float32(strongest**-0.5)
         if sign < 0:
             mirrored = (2 * self._map.zero_bin - np.arange(self._map.bins)) % self._map.bins
             power, echoes = power[mirrored], echoes.conj()

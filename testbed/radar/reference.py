@@ -8,6 +8,7 @@ Two layouts, with the same interface:
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,7 @@ _BACK_OFF = 8
 _FEWEST_LAGS = 48
 _TAPER_LENGTH = 24
 # Blocks of about this many samples stay in a core's own cache.
-_BLOCK_SAMPLES = 2**14
+_BLOCK_SAMPLES = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,10 @@ class Reference:
         self._ignore_dc = ignore_dc
         self._start = 0
         self._blocks = self._circular_blocks() if self.circular else self._linear_blocks(0)
-        self.pulse = Pulse(self._power_spectrum(), len(self.lags))
+
+    @cached_property
+    def pulse(self) -> Pulse:
+        return Pulse(self._power_spectrum(), len(self.lags))
 
     def blocks(self, start: int) -> Blocks:
         """The layout for a capture in which a frame begins at sample `start`."""

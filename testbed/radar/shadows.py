@@ -52,4 +52,4 @@ class Shadows:
         overlap = self._pulse.main_lobe(paths.delay[:, None] - others.delay)
         if self._map is not None:
             overlap *= self._map.main_lobe(paths.cycles[:, None] - others.cycles)
-        return np.asarray(overlap > 0.8)
+        return np.asarray(overlap > 0.6)

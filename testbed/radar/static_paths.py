@@ -51,7 +51,7 @@ class StaticSearch:
             if not len(new):
                 break
             known = min(floor, noise or floor / 100)
-            fit_paths = partial(self._fitter.fit, echoes, known, 0.0, None)
+            fit_paths = partial(self._fitter.fit, 0.0, None, echoes, known)
             fitted = pursuit.refit(fit_paths, new, weakest=self._known_factor / 2 * known)
         return fitted, floor
 

@@ -16,8 +16,12 @@ from testbed.radar.reference import Reference
 # The capture's first samples usually settle it; the whole frame is tried where they do not.
 _EXCERPT_SAMPLES = 2**14
 _FALSE_LOCK_PROBABILITY = 1e-7
-# Weaker than this before the strongest path, a peak may be the filters' ringing.
-_WEAKEST_DIRECT_PATH = 10 ** (-25 / 10)
+# A peak before the strongest path is the direct one if it is above _RINGING of that path, or above
+# _WEAKEST_DIRECT_PATH with the lags that follow it below _QUIET of its own power.
+_RINGING = 10 ** (-8 / 10)
+_WEAKEST_DIRECT_PATH = 10 ** (-22 / 10)
+_QUIET = 10 ** (-12 / 10)
+_QUIET_LAGS = 24
 
 _NOT_FOUND = (
     "no direct path: the reference was not found in the capture, so range zero is unknown; "
@@ -109,11 +113,16 @@ class Synchroniser:
         clear = power > np.maximum(1.5 * threshold, power[0] * sidelobes)
         clear[1:-1] &= (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])
         lead = 0
-        # A clear peak may still be the sidelobe of a stronger early one.
         peaks = np.flatnonzero(clear[:-1])
-        for peak in peaks[np.argsort(-power[peaks])]:
-            if peak > lead and power[peak] > 8 * power[lead] * pulse.envelope(lead - peak):
-                lead = int(peak)
+        for peak in peaks[np.argsort(-power[peaks])].tolist():
+            # It may still be the sidelobe of a stronger early path, or one crest of the ringing
+            # that a real receiver puts before a strong one. A path has a quiet stretch behind it.
+            is_sidelobe = power[peak] < 8 * power[lead] * pulse.envelope(np.float64(lead - peak))
+            is_ringing = power[peak] < _RINGING * power[0] and (
+                np.median(power[max(peak - _QUIET_LAGS, 0) : peak]) > _QUIET * power[peak]
+            )
+            if peak > lead and not is_sidelobe and not is_ringing:
+                lead = peak
         return lead
 
     def _frequency_offset(self, samples: Samples, start: int) -> tuple[float, str | None]:
