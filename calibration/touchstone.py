@@ -1,7 +1,7 @@
 """Reads Touchstone files, versions 1 and 2.
 
-scikit-rf converts between kinds of parameter but does not parse: its `Network(path)` unpickles,
-and its parser needs the option line in one order and cannot say which line is wrong.
+scikit-rf only checks this in the tests. Its `Network(path)` unpickles, and its parser needs the
+option line in one order, misscales version 1's Y-parameters and cannot say which line is wrong.
 """
 
 import re
@@ -19,8 +19,8 @@ MAX_PORTS = 256
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _NOISE_COLUMNS = 5
-# Version 1 stores ohms over the reference and siemens times it: the power of R that undoes this.
-_REFERENCE_POWERS = {"z": 1, "y": -1, "h": [[1, 0], [0, -1]], "g": [[-1, 0], [0, 1]]}
+# 1 where a port's voltage is given from its current, as in Z; -1 the other way round, as in Y.
+_PORT_SIGNS = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
 
 Row = tuple[int, list[float]]
 
@@ -99,6 +99,8 @@ def _sort_lines(text: str) -> _Sheet:
             sheet.keywords[block] += f" {line}"
         else:
             plain = line.replace(",", ".") if decimal_commas else line
+            if number == len(lines):  # With no line end after it, it may stop within a number.
+                plain = re.sub(r"(?:^|\s)(?:[+-]?[\d.]+e[+-]?|[+-]?\.?)$", "", plain, flags=re.I)
             sheet.rows.append((number, _numbers(plain, f"line {number}")))
     return sheet
 
@@ -120,7 +122,7 @@ def _options(line: str) -> _Options:
     for word in f"{names} {' '.join(reference)}".split():
         if word in _HERTZ:
             options.hertz = _HERTZ[word]
-        elif word in ("s", *_REFERENCE_POWERS):
+        elif word in ("s", *_PORT_SIGNS):
             options.parameter = word
         elif word in ("ma", "db", "ri"):
             options.notation = word
@@ -191,12 +193,13 @@ def _to_s(
         return matrices
     if parameter in "gh" and len(ohms) != 2:
         raise InputError(f"{parameter.upper()}-parameters need two ports; export S-parameters")
-    from skrf import network
-
-    if normalised:
-        matrices = matrices * np.sqrt(np.outer(ohms, ohms)) ** _REFERENCE_POWERS[parameter]
+    signs = np.broadcast_to(_PORT_SIGNS[parameter], len(ohms))
+    if not normalised:
+        scales = np.power(ohms, -signs / 2)
+        matrices = matrices * np.outer(scales, scales)
+    identity = np.eye(len(ohms))
     try:
-        return getattr(network, f"{parameter}2s")(matrices, np.tile(ohms, (len(matrices), 1)))
+        return signs[:, None] * np.linalg.solve(matrices + identity, matrices - identity)
     except np.linalg.LinAlgError:
         raise InputError("its parameters have no S-matrix; export S-parameters") from None
 
@@ -217,7 +220,7 @@ def _check_keywords(keywords: dict[str, str]) -> None:
 
 def _network(path: Path, sheet: _Sheet) -> Network:
     _check_keywords(sheet.keywords)
-    if not sheet.rows:
+    if not any(values for _, values in sheet.rows):
         raise InputError("holds no data; export it again")
     warnings = []
     if sheet.options is None:

@@ -96,7 +96,7 @@ def decode_text(content: bytes) -> str:
 def _code_page(content: bytes) -> str:
     """A guess. Digits and keywords are ASCII in all of them, so it affects only free text."""
     words = re.findall(rb"[^\r\n]*[\x80-\xff]{3}[^\r\n]*", content[: 4 * _SNIFFED_BYTES])
-    if not words:
+    if not words or b"\0" in content:
         # Lone accents and signs such as ° are too few for statistics, and usually Western.
         return "cp1252"
     from charset_normalizer import from_bytes

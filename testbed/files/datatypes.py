@@ -45,7 +45,9 @@ class Datatype:
 
 def parse_datatype(text: str) -> Datatype | None:
     """A name such as `ci16_le`, or `ci16_le:2` for two channels. Little-endian unless it says."""
-    match = re.fullmatch(r"([a-z0-9]+?)(?:[_-]?(le|be))?(?::([0-9]{1,9}))?", text.strip().lower())
+    match = re.fullmatch(
+        r"([a-z0-9]+?)(?:[_-]?(?<=[0-9_-])(le|be))?(?::([0-9]{1,9}))?", text.strip().lower()
+    )
     kind = match and re.fullmatch(
         r"([cr])(f32|f64|[iu]8|[iu]16|[iu]32)", _ALIASES.get(match[1], match[1])
     )

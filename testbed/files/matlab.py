@@ -1,22 +1,20 @@
-"""MATLAB's .mat files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
+"""MATLAB's .mat files: version 4 through SciPy, 5 to 7, and 7.3 (HDF5) through h5py."""
 
-import math
+import io
 import os
 import warnings
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from testbed.files.arrays import choose_array, in_time_order, is_numeric
 from testbed.files.limits import check_loadable
+from testbed.files.matlab5 import is_version_5, read_arrays
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.store import Store
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_COMPLEX_DOUBLE_BYTES = 16
-_CLASSES = ("double", "single", "int", "uint", "struct")
 
 
 def is_hdf5(head: bytes) -> bool:
@@ -38,24 +36,17 @@ def _wanted(names: list[str], request: Request) -> list[str]:
 
 
 def _older_arrays(file: BinaryIO, request: Request) -> dict[str, np.ndarray]:
-    from scipy.io import loadmat, whosmat
-
     check_loadable(file.seek(0, os.SEEK_END), request.path)
     file.seek(0)
-    shapes = {name: shape for name, shape, kind in whosmat(file) if kind.startswith(_CLASSES)}
-    names = _wanted(list(shapes), request)
-    check_loadable(sum(math.prod(shapes[n]) for n in names) * _COMPLEX_DOUBLE_BYTES, request.path)
-    file.seek(0)
-    variables = loadmat(file, variable_names=names, simplify_cells=True)
-    return dict(pair for name in names for pair in _leaves(name, variables[name]))
+    content = file.read()
+    if is_version_5(content):
+        return read_arrays(content, lambda names: _wanted(names, request), request.path)
+    if 0 not in content[:4]:  # SciPy would take it for version 5 all the same.
+        raise ValueError("its header is not one of MATLAB's")
+    from scipy.io import loadmat
 
-
-def _leaves(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    if isinstance(value, np.ndarray):
-        yield name, value
-    elif isinstance(value, dict):
-        for field, inner in value.items():
-            yield from _leaves(f"{name}.{field}", inner)
+    variables = loadmat(io.BytesIO(content))
+    return {name: value for name, value in variables.items() if isinstance(value, np.ndarray)}
 
 
 def _hdf5_arrays(file: BinaryIO, request: Request) -> dict[str, np.ndarray]:

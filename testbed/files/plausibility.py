@@ -115,15 +115,18 @@ def _roughness(content: np.ndarray, component: np.dtype, lag: int) -> float:
 def _integers_are_odd(content: np.ndarray, component: np.dtype, lag: int) -> bool:
     if any(_is_float(content, each) for each in _FLOATS):
         return True
-    if component.itemsize > 1 and _is_bytes(content):
-        return True
     roughness = _roughness(content, component, lag)
     values = signed(content.view(component))
     limits = np.iinfo(values.dtype)
     inner = values[(values > limits.min) & (values < limits.max)] / -float(limits.min)
     # Clipping is rough too, but leaves values all over the range; the wrong sign leaves a hole.
     is_clipped = len(inner) < 0.9 * len(values) and np.sum(np.abs(inner) < 0.25) > 0.1 * len(inner)
-    if roughness < _ROUGH or is_clipped or not values[1::2].any():
+    # A binary code has too few values to judge by.
+    if is_clipped or len(np.unique(values)) <= 3:
+        return False
+    if component.itemsize > 1 and _is_bytes(content):
+        return True
+    if roughness < _ROUGH or not values[1::2].any():
         return False
     return any(_roughness(content, other, lag) < 0.4 * roughness for other in _INTEGERS)
 
@@ -132,6 +135,6 @@ def _is_bytes(content: np.ndarray) -> bool:
     """Whether odd and even bytes are alike and far from random, as an 8-bit I and Q are."""
     for name in ("i1", "u1"):
         lanes = signed(content.view(name)).reshape(-1, 4).std(axis=0)
-        if lanes.min() > 1.5 and lanes.max() < min(64, 1.25 * lanes.min()):
+        if lanes.min() > 1.5 and lanes.max() < min(64, 1.15 * lanes.min()):
             return bool(np.mean(content.view("u4") == 0) < 0.1)
     return False

@@ -12,8 +12,9 @@ import numpy as np
 from drivers.radio import Samples
 from testbed.files.datatypes import Datatype, signed
 
-# Small enough to stay in the cache between being read, converted and scaled.
-_BLOCK_BYTES = 2**18
+# Holds a frame of 16-bit samples, yet stays in the cache between being read and converted.
+_BLOCK_BYTES = 2**20
+_PROBE_BYTES = 2**18
 _PROBES = 64
 
 
@@ -44,7 +45,7 @@ class Store:
         self._channel = channel
         self._pieces = [piece for piece in pieces if piece.n_samples]
         self._starts = [0, *itertools.accumulate(piece.n_samples for piece in self._pieces)]
-        self._block_samples = max(1, _BLOCK_BYTES // datatype.stride_bytes)
+        self._block_samples = _BLOCK_BYTES // datatype.stride_bytes
         self._lock = threading.Lock()
         self.n_samples = self._starts[-1]
 
@@ -69,10 +70,9 @@ class Store:
                 block = pairs[done : done + self._block_samples]
                 stored = scratch[: len(block)]
                 self._read_stored(start + done, stored)
-                block[:] = self.values(stored)
+                np.multiply(self.values(stored), scale, out=block, dtype=np.float32)
                 if self.bias:
-                    block += np.float32(self.bias)
-                block *= scale
+                    block += self.bias * scale
                 if not self.datatype.is_complex:
                     block[:, 1] = 0
 
@@ -82,7 +82,7 @@ class Store:
 
     def probes(self) -> list[np.ndarray]:
         """Stored blocks from all over the file: the whole of one up to 16 MiB."""
-        size = min(self._block_samples, self.n_samples)
+        size = min(_PROBE_BYTES // self.datatype.stride_bytes, self.n_samples)
         count = min(_PROBES, -(-self.n_samples // size))
         blocks = [self._empty(size) for _ in range(count)]
         for index, block in enumerate(blocks):

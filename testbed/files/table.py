@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.textfile import decode_text, excerpt, read_text
+from drivers.textfile import excerpt, read_text, unicode_encoding
 from testbed.files.cells import Dialect, ambiguous_cell, sniff
 from testbed.files.limits import MAX_TABLE_BYTES
 from testbed.files.names import iq_pairs, is_polar
@@ -15,7 +15,7 @@ from testbed.files.store import Store
 
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _SNIFFED_LINES = 200
-_MOST_COLUMNS = 64
+_MOST_COLUMNS = 32
 
 Line = tuple[int, str]
 
@@ -30,9 +30,10 @@ class _Column:
 
 def is_text(head: bytes) -> bool:
     """Whether a file begins with lines of printable text that holds numbers."""
-    text = decode_text(head)
-    has_lines = "\n" in text and len(re.findall("[0-9]", text)) > len(text) / 5
-    return has_lines and not re.search("[\0-\x08\x0e-\x1f]", text)
+    text = head.decode(unicode_encoding(head) or "latin-1", errors="replace")
+    if re.search("[\0-\x08\x0e-\x19]", text) or not re.search("[\r\n]", text):
+        return False
+    return len(re.findall("[0-9]", text)) > len(text) / 5
 
 
 def read_table(request: Request) -> Contents:
@@ -90,7 +91,7 @@ def _columns(
             raise _bad_line(number, line, len(places), request)
     values = values[:n_rows]
 
-    if len(places) > _MOST_COLUMNS and n_rows <= _MOST_COLUMNS:  # MATLAB's row vectors
+    if len(places) > _MOST_COLUMNS and n_rows <= 3:  # MATLAB's row vectors
         return [_Column(at, "", row, bool(row.imag.any())) for at, row in enumerate(values)]
     names = _header([line for _, line in lines[:first]], dialect, len(pattern))
     cells = dialect.split(lines[last][1])
