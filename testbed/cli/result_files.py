@@ -29,6 +29,8 @@ def result_files(
         check_writable(path)
         if (target := Path(path).expanduser().resolve()) in taken:
             raise InputError(f"{path}: is named twice, and would be overwritten; use another name")
+        if target.suffix.lower().startswith(".sigmf"):
+            raise InputError(f"{path}: a recording is never overwritten; use another name")
         taken.append(target)
     if plot:
         file_format(plot, PICTURE_FORMATS)

@@ -1,5 +1,7 @@
 """A result as a figure: the map with its detections and tracks, over the range profile."""
 
+import textwrap
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +29,8 @@ def save_picture(result: Result, path: str | Path) -> None:
     """Write a PNG, SVG or PDF, by the name's ending."""
     kind = file_format(path, PICTURE_FORMATS)
     figure = draw(result)
-    with replacing(path) as temporary:
+    with replacing(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # A file's name may be in any script.
         figure.savefig(temporary, format=kind, dpi=130)
 
 
@@ -45,8 +48,12 @@ def draw(result: Result) -> "Figure":
     profile_axes.set_ylabel("Level (dB)" if has_doppler else _LEVEL_LABEL)
     figure.suptitle(_title(result))
     if result.warnings:
-        notes = "\n".join(f"Warning: {text}" for text in result.warnings[:_MOST_WARNINGS])
-        figure.supxlabel(notes, fontsize=8, color="#A32015", wrap=True, parse_math=False)
+        # Matplotlib's own wrapping would read a $ as mathematics, even with parse_math off.
+        notes = (
+            textwrap.fill(f"Warning: {text}", width=140, max_lines=3)
+            for text in result.warnings[:_MOST_WARNINGS]
+        )
+        figure.supxlabel("\n".join(notes), fontsize=8, color="#A32015", parse_math=False)
     return figure
 
 

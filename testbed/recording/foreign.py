@@ -12,6 +12,7 @@ from testbed.acquisition.processing import Job, ReceiverPool, Setup
 from testbed.config.schema import BenchConfig
 from testbed.config.units import format_quantity
 from testbed.files import SampleFile
+from testbed.recording.buffers import Buffers
 from testbed.recording.reference import read_reference
 from testbed.recording.source import Overrides, reprocessed
 
@@ -31,6 +32,7 @@ class ForeignCapture:
         overrides: Overrides,
     ) -> None:
         self._file = capture
+        self._buffers = Buffers()
         self._runs = capture.runs
         self._rate_hz = _sample_rate_hz(capture, reference)
         self._carriers_hz = [
@@ -60,13 +62,12 @@ class ForeignCapture:
         offset = (index - self._starts[number]) * n_samples
         start = self._runs[number].start + offset
         time_s = self._times_s[number] + offset / self._rate_hz
-        file = self._file
-        return Job(
-            index,
-            setup,
-            lambda: Capture(file.read(start, n_samples), setup.settings, time_s),
-            time_s,
-        )
+
+        def read() -> Capture:
+            samples = self._file.read(start, out=self._buffers.take(n_samples))
+            return Capture(samples, setup.settings, time_s)
+
+        return Job(index, setup, read, time_s)
 
     def close(self) -> None:
         self._file.close()

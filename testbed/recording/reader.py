@@ -3,6 +3,7 @@
 import copy
 import weakref
 from bisect import bisect_right
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate
@@ -18,6 +19,7 @@ from testbed.acquisition.processing import Job, ReceiverPool, Reference, Setup, 
 from testbed.config.load import config_from_tables
 from testbed.config.schema import BenchConfig
 from testbed.files import open_capture
+from testbed.recording.buffers import Buffers
 from testbed.recording.format import (
     META_SUFFIX,
     CaptureEntry,
@@ -78,6 +80,7 @@ class Recording:
 
     def __init__(self, path: Path, overrides: Overrides) -> None:
         self._parts: list[_Summary] = []
+        self._buffers = Buffers()
         self._part: _Part | None = None
         self._frame: tuple[str, Reference, Frame | None] | None = None
         self._receivers: ReceiverPool | None = None
@@ -108,7 +111,7 @@ class Recording:
         time_s = entry.time_s + piece * n_samples / setup.settings.sample_rate_hz
 
         def read() -> Capture:
-            samples = part.file.read(start, n_samples)
+            samples = part.file.read(start, out=self._buffers.take(n_samples))
             gaps = 0 if piece else entry.gaps
             return Capture(samples, setup.settings, time_s, gaps, entry.warnings)
 
@@ -229,10 +232,15 @@ def _part_paths(path: Path) -> list[Path]:
 
 def _config(tables: dict[str, Any], path: Path) -> BenchConfig:
     """The recorded settings. Those that played no part in processing may fail to load here."""
-    with suppress(InputError):
-        return config_from_tables(tables, str(path), path.parent)
-    needed = {name: tables[name] for name in _PROCESSING_TABLES if name in tables}
-    return config_from_tables(needed, str(path), path.parent)
+
+    def load(names: Iterable[str]) -> BenchConfig:
+        chosen = {name: tables[name] for name in names if name in tables}
+        return config_from_tables(chosen, str(path), path.parent)
+
+    for names in (tables, (*_PROCESSING_TABLES, "radio")):
+        with suppress(InputError):
+            return load(names)
+    return load(_PROCESSING_TABLES)
 
 
 def _rebuilt_frame(config: BenchConfig, rate_hz: float, reference: Reference) -> Frame | None:

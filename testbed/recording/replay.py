@@ -56,7 +56,7 @@ class Replay(Acquisition):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the files as a whole. The first CPI carries them too."""
+        """Doubts about the files as a whole. The first and the last CPI carry them too."""
         return self._cpis.warnings
 
     @property
@@ -125,7 +125,7 @@ class Replay(Acquisition):
             job = self._cpis.job(self._position)
             if self._jumped:
                 job, self._jumped = job._replace(jumped=True), False
-            if self._position == 0 and self.warnings:
+            if self.warnings and self._position in (0, len(self._cpis) - 1):
                 job = _with_warnings(job, self.warnings)
             self._position += 1
             return job

@@ -141,7 +141,7 @@ def process(
         stack.enter_context(replay)
         replay.seek(start)
         results = replay.run(frames)
-        # The first CPI carries these too, but a script may look at neither that nor its warnings.
+        # The first and the last CPI carry these too, but a script may never look there.
         for text in replay.warnings if json or start else ():
             warn(text)
         view = result_views.json_lines() if json else result_views.listing(replay)
