@@ -1,0 +1,1 @@
+"""The strips around the tabs: run controls, messages, replay and status."""

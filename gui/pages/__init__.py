@@ -1,0 +1,1 @@
+"""The tabs of the window. Each lays out some views and feeds them."""

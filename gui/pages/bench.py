@@ -1,0 +1,108 @@
+"""The Bench tab: each device's state, the settings as read back, and `fmofdm doctor`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from PyQt5.QtWidgets import QWidget
+
+from gui import theme
+from gui.session import Session
+from gui.widgets.controls import column, label, row, split
+from gui.widgets.panel import Panel
+from gui.widgets.routine import RoutineControls
+from gui.widgets.table import TextTable
+from gui.worker import Worker
+from testbed.calibrate.guide import Guide
+from testbed.config.schema import BenchConfig
+from testbed.devices import open_benches
+from testbed.views.devices import device_rows, read_back_rows
+
+if TYPE_CHECKING:
+    from testbed.doctor import Finding
+
+_COLOURS = {
+    "ok": theme.GOOD,
+    "ready": theme.GOOD,
+    "warning": theme.WARNING,
+    "on": theme.WARNING,
+    "fault": theme.DANGER,
+}
+_CONTROLS_PX = 280
+_ABOUT = "Doctor checks the libraries, the settings and every device. It turns nothing on."
+
+
+class BenchPage(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.worker = Worker("doctor")
+        self.worker.failed.connect(session.failed)
+        self.devices = TextTable(["Device", "State", "Address", "Details"])
+        self.read_back = TextTable(["Setting", "Asked for", "In force"])
+        self.findings = TextTable(["Subject", "Result", "Finding and advice"])
+        for table in (self.devices, self.read_back, self.findings):
+            table.wrap_rows()
+        self.doctor = Panel("Doctor", self.findings)
+        self.controls = RoutineControls(session, "Check the bench", self._examine)
+        top = split(
+            "bench-top", {Panel("Devices", self.devices): 3, Panel("Radio", self.read_back): 2}
+        )
+        panes = split("bench", {top: 2, self.doctor: 4}, vertical=True)
+        self.controls.setFixedWidth(_CONTROLS_PX)
+        self.doctor.rows.insertLayout(1, row(self.controls, label(_ABOUT, "muted"), None, margin=4))
+        self.setLayout(column(panes))
+        self._found: list[Finding] = []
+        self._examined: BenchConfig | None = None
+
+    def set_available(self, available: bool) -> None:
+        self.controls.set_available(available and not self.worker.busy)
+
+    def refresh(self) -> None:
+        session = self._session
+        # Doctor's own simulated devices are not the bench's, but a routine's are.
+        routines = open_benches() if session.guide is not None else ()
+        rows = device_rows(session.config, next(iter(routines), session.last_devices))
+        self.devices.fill(rows)
+        for index, (_, state, *_) in enumerate(rows):
+            self.devices.tint(index, 1, _COLOURS.get(state, theme.MUTED))
+        self.read_back.fill(read_back_rows(session.config, session.acquisition))
+        if self._examined is session.config or self.worker.busy or session.guide is not None:
+            return
+        if session.is_simulated:  # That contacts nothing, and needs no pause in the run.
+            job, config = self._begin(self.worker.post), session.config
+            self.worker.submit(lambda: job(config, Guide()), self._finish)
+        else:
+            self._found, self._examined = [], session.config
+            self.findings.fill([("", "", "Press Check the bench to contact its devices.")])
+            self.doctor.readout.setText("")
+
+    def _examine(self) -> None:
+        self.controls.run(self._begin(self._session.worker.post), self._finish)
+
+    def _begin(self, post: Callable[..., None]) -> Callable[[BenchConfig, Guide], None]:
+        def job(config: BenchConfig, guide: Guide) -> None:
+            from testbed.doctor import examine
+
+            for finding in examine(config):
+                post(self._add, finding)
+                guide.check()
+
+        self._found, self._examined = [], self._session.config
+        self.doctor.readout.setText("checking…")
+        return job
+
+    def _add(self, finding: "Finding") -> None:
+        self._found.append(finding)
+        self.findings.fill(
+            [
+                (one.subject, one.status, one.detail + (one.advice and f"\nAdvice: {one.advice}"))
+                for one in self._found
+            ]
+        )
+        for index, one in enumerate(self._found):
+            self.findings.tint(index, 1, _COLOURS[one.status])
+
+    def _finish(self, _: object) -> None:
+        statuses = [finding.status for finding in self._found]
+        counts = (f"{name}: {statuses.count(name)}" for name in ("ok", "warning", "fault"))
+        self.doctor.readout.setText(", ".join(counts))

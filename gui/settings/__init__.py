@@ -1,0 +1,1 @@
+"""The settings panel, built from what the bench file's keys declare."""

@@ -1,0 +1,201 @@
+"""The main window: joins the bench or a recording to the tabs, and redraws on a timer."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from PyQt5.QtCore import Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import QMainWindow, QTabWidget
+
+from drivers.errors import DeviceError, InputError
+from gui.bars.banner import Banner
+from gui.bars.replay import ReplayBar
+from gui.bars.status import StatusLine
+from gui.bars.top import TopBar
+from gui.commands import Commands
+from gui.dialogs import Dialogs
+from gui.exports import ExportMenu
+from gui.memory import Memory
+from gui.pages.amplifier import AmplifierPage
+from gui.pages.bench import BenchPage
+from gui.pages.calibration import CalibrationPage
+from gui.pages.radar import RadarPage
+from gui.pages.signal import SignalPage
+from gui.playback import Playback
+from gui.scene_editor import SceneEditor
+from gui.session import Session
+from gui.settings.draft import Draft
+from gui.settings.panel import SettingsPanel
+from gui.source import Done
+from gui.widgets.controls import boxed, column, row
+from gui.widgets.panel import PlotPanel
+from testbed.config.schema import BenchConfig
+
+_TICK_MS = 8
+_CONTROLS_INTERVAL_S = 0.1
+_STATUS_INTERVAL_S = 0.3
+
+
+class MainWindow(QMainWindow):
+    """Signals:
+    closing: Everything is still as it was.
+    closed: RF is off. Carries the error that stood in the way of that, or None.
+    """
+
+    closing = pyqtSignal()
+    closed = pyqtSignal(object)
+
+    def __init__(self, name: str | Path, config: BenchConfig, layout_path: Path | None) -> None:
+        super().__init__()
+        self.session = Session(name, config)
+        self.playback = Playback()
+        self.dialogs = Dialogs(self)
+        self.draft = Draft(config, self._change)
+        self._build()
+        self.exports = ExportMenu(
+            self,
+            (self.session, self.playback),
+            lambda: self.radar.result,
+            self.dialogs,
+            self.banner,
+        )
+        self.scene_editor = SceneEditor(self.session, self.radar, self.settings)
+        self.commands = Commands(self)
+        self.memory = Memory(self, layout_path)
+        self._connect()
+        self._controls_due_s = self._status_due_s = 0.0
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self.tick)
+        self._timer.start(_TICK_MS)
+        self._show_config()
+
+    @property
+    def source(self) -> Session | Playback:
+        return self.playback if self.playback.is_open else self.session
+
+    def tick(self, *, everything: bool = False) -> None:
+        """Take in the newest result and draw what is in sight and due."""
+        if (result := self.source.poll()) is not None:
+            for part in (self.radar, self.signal, self.status_line):
+                part.add(result)
+        page = self.tabs.currentWidget()
+        if page is self.radar:
+            self.radar.refresh(everything=everything)
+            self.scene_editor.refresh(live=not self.playback.is_open)
+        elif page is self.signal:
+            self.signal.refresh()
+        now_s = time.monotonic()
+        if everything or now_s >= self._controls_due_s:
+            self._controls_due_s = now_s + _CONTROLS_INTERVAL_S
+            self._refresh_controls()
+        if everything or now_s >= self._status_due_s:
+            self._status_due_s = now_s + _STATUS_INTERVAL_S
+            painted = self.radar.map.image.painted
+            self.status_line.show_status(self._state(), self.source.status, painted)
+            if page is self.bench:
+                self.bench.refresh()
+            elif page is self.calibration:
+                self.calibration.refresh()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if not self._timer.isActive():
+            return
+        self._timer.stop()
+        self.closing.emit()
+        fault = None
+        try:
+            self.session.close()
+        except (DeviceError, InputError) as error:
+            fault = error
+        self.memory.save()
+        self.playback.shut_down()
+        self.exports.shut_down()
+        for part in (self.signal, self.draft, self.bench, self.calibration):
+            part.worker.close()
+        self.closed.emit(fault)
+
+    def _build(self) -> None:
+        self.top = TopBar()
+        self.banner = Banner()
+        self.settings = SettingsPanel(self.draft)
+        self.radar = RadarPage()
+        self.signal = SignalPage()
+        self.amplifier = AmplifierPage(self.session, self.draft, self.dialogs)
+        self.calibration = CalibrationPage(self.session, self.dialogs)
+        self.bench = BenchPage(self.session)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.radar, "Radar")
+        self.tabs.addTab(self.signal, "Signal")
+        self.tabs.addTab(self.amplifier, "Amplifier")
+        self.tabs.addTab(self.calibration, "Calibration")
+        self.tabs.addTab(self.bench, "Bench")
+        self.replay_bar = ReplayBar(self.playback)
+        self.status_line = StatusLine()
+        middle = row(self.settings, column(self.tabs, self.replay_bar, spacing=0), spacing=4)
+        layout = column(self.top, self.banner, middle, self.status_line, margin=2, spacing=2)
+        layout.setStretch(2, 1)
+        self.setCentralWidget(boxed(layout))
+
+    def _connect(self) -> None:
+        for source in (self.session, self.playback):
+            source.changed.connect(self._show_config)
+            source.restarted.connect(self._clear)
+            source.failed.connect(self.banner.show_error)
+        for failed in (self.draft.failed, self.signal.worker.failed, self.scene_editor.failed):
+            failed.connect(self.banner.show_error)
+        for panel in self.findChildren(PlotPanel):
+            panel.picture_wanted.connect(self.exports.export_plot)
+        self.draft.previewed.connect(self.radar.show_coverage)
+        self.top.waveform_chosen.connect(lambda kind: self._set("waveform.kind", kind))
+        self.replay_bar.receiver_chosen.connect(lambda kind: self._set("receiver.kind", kind))
+
+    def _change(self, edits: Mapping[str, Any], done: Done) -> None:
+        self.source.change(edits, done)
+
+    def _set(self, key: str, value: str) -> None:
+        self._change({key: value}, lambda error: error and self.banner.show_error(error))
+
+    def _clear(self) -> None:
+        for part in (self.radar, self.signal, self.status_line):
+            part.clear()
+
+    def _show_config(self) -> None:
+        live = not self.playback.is_open
+        config, name = self.source.config, self.session.name
+        self.draft.show_config(config, "" if live else "receiver.")
+        self.settings.show_config(config, live=live)
+        self.top.show_waveform(config.waveform.kind)
+        self.top.show_benches(name, self.memory.note_bench(name))
+        title = Path(name).name + " (changed)" * self.session.is_modified
+        self.setWindowTitle(f"{title if live else self.playback.folder.name} - FM-OFDM radar")
+        self._refresh_controls()
+
+    def _refresh_controls(self) -> None:
+        self.top.show_rf(self.session.rf)
+        self.commands.refresh()
+        self.replay_bar.refresh()
+        self.settings.setEnabled(self.session.guide is None)
+        for page in (self.amplifier, self.calibration, self.bench):
+            page.set_available(self.session.guide is None and not self.playback.is_open)
+
+    def _state(self) -> str:
+        if self.playback.is_open:
+            doing = "Replaying" if self.playback.status.running else "Paused in"
+            return f"{doing} {self.playback.folder.name}"
+        if self.session.guide is not None:
+            return "Measuring"
+        if self.session.starting:
+            return "Starting…"
+        return "Running" if self.session.status.running else "Stopped"
+
+
+def open_window(
+    name: str | Path, config: BenchConfig, layout_path: Path | None = None
+) -> MainWindow:
+    """Show the window, stopped. With no `layout_path` nothing is restored or remembered."""
+    window = MainWindow(name, config, layout_path)
+    window.show()
+    return window
