@@ -174,7 +174,7 @@ def _records(rows: list[Row], width: int, ports: int, warnings: list[str]) -> ND
     return np.array(records)
 
 
-def _matrices(values: NDArray[np.complex128], ports: int, sheet: _Sheet) -> NDArray[np.complex128]:
+def _matrices(values: np.ndarray, ports: int, sheet: _Sheet) -> NDArray[np.complex128]:
     shape = sheet.keywords.get("matrix format", "full")
     if shape == "full":
         matrices = values.reshape(-1, ports, ports)

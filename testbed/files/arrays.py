@@ -46,7 +46,12 @@ def choose_array(arrays: Mapping[str, np.ndarray], request: Request) -> np.ndarr
     real, imaginary = (np.squeeze(usable[name]) for name in chosen)
     if real.shape != imaginary.shape or set(chosen) & set(complex_names):
         raise request.error(f"{' and '.join(chosen)} are not I and Q of one size; check the names")
-    return np.rec.fromarrays([real, imaginary], names=["real", "imag"])
+    return paired(real, imaginary)
+
+
+def paired(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """I and Q as two fields, since NumPy has no complex integers."""
+    return np.rec.fromarrays([real, imaginary], [("real", real.dtype), ("imag", imaginary.dtype)])
 
 
 def in_time_order(array: np.ndarray, request: Request) -> np.ndarray:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from testbed.files.arrays import paired
 from testbed.files.limits import check_loadable
 
 _HEADER_BYTES = 128
@@ -107,7 +108,7 @@ def _arrays(name: str, body: memoryview, order: str) -> dict[str, np.ndarray]:
         return stored.astype(_CLASSES[flags & 0xFF], copy=False)
 
     if flags & _COMPLEX_FLAG:
-        return {name: np.rec.fromarrays([plane(), plane()], names=["real", "imag"])}
+        return {name: paired(plane(), plane())}
     return {name: plane()}
 
 

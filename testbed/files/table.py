@@ -94,9 +94,10 @@ def _columns(
     if len(places) > _MOST_COLUMNS and n_rows <= 3:  # MATLAB's row vectors
         return [_Column(at, "", row, bool(row.imag.any())) for at, row in enumerate(values)]
     names = _header([line for _, line in lines[:first]], dialect, len(pattern))
-    cells = dialect.split(lines[last][1])
+    last_row = [dialect.number(cell) for cell in dialect.split(lines[last][1])]
+    written_complex = {at for at, value in enumerate(last_row) if isinstance(value, complex)}
     return [
-        _Column(at, names[at], each, each.imag.any() or type(dialect.number(cells[at])) is complex)
+        _Column(at, names[at], each, at in written_complex or bool(each.imag.any()))
         for at, each in zip(places, values.T, strict=True)
     ]
 
