@@ -34,7 +34,7 @@ class BiasSettings(Section):
         default=None, lt=0, description="Gate voltage at which the drain draws nothing"
     )
     quiescent_a: float | None = Field(default=None, gt=0, description="Drain current with no RF")
-    max_gate_v: float = Field(default=0.0, le=0, description="The gate is never raised above this")
+    max_gate_v: float = Field(default=-0.2, le=0, description="The gate is never raised above this")
     gate_step_v: float = Field(default=0.02, ge=0.001, le=0.5, description="Towards quiescent_a")
     gate_limit_a: float = Field(default=0.01, gt=0, description="The gate's current limit")
     step_s: float = Field(default=0.05, ge=0, le=10, description="Wait after each gate step")

@@ -1,7 +1,7 @@
 """The simulated bench as a whole: one RF chain, and the emulated instruments wired to it."""
 
-import math
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
@@ -92,7 +92,7 @@ class SimBench:
                 analyser.loss_db,
                 self._receive
                 if analyser_receives
-                else lambda *record: amplitude(-analyser.loss_db) * self._record_output(*record),
+                else partial(self._record_output, analyser.loss_db),
             )
             model = KeysightAnalyser if analyser.emulate_as == "keysight" else RohdeSchwarzAnalyser
             built["analyser"] = model(connected)
@@ -136,16 +136,24 @@ class SimBench:
             return 0.0
         return 1e-3 * float(np.abs(signal.samples).mean()) * amplitude(amplifier.psat_dbm)
 
-    def _receive(self, n_samples: int, sample_rate_hz: float, centre_hz: float) -> Samples:
-        samples, _ = self.chain.receive(n_samples, sample_rate_hz, centre_hz, random_start=True)
+    def _receive(self, count: int, rate_hz: float, centre_hz: float, noise_mw: float) -> Samples:
+        samples, _ = self.chain.receive(count, rate_hz, centre_hz, random_start=True)
+        scene = self.chain.scene
+        # A scene that states its SNR, or no absolute levels, has said all there is about noise.
+        loss_db = scene.cable.loss_db if scene.cable else None
+        if scene.snr_db is None and (loss_db, scene.path_loss_db) != (None, None):
+            samples = impairments.add_noise(samples, noise_mw, self._rng)
         scale = amplitude(_ANALYSER_FULL_SCALE_DBM)
-        return scale * impairments.unbalance(samples / scale, self.chain.scene)
+        return scale * impairments.unbalance(samples / scale, scene)
 
-    def _record_output(self, n_samples: int, sample_rate_hz: float, centre_hz: float) -> Samples:
+    def _record_output(
+        self, loss_db: float, count: int, rate_hz: float, centre_hz: float, noise_mw: float
+    ) -> Samples:
         signal = self.chain.tap("amplifier_out")
-        if signal is None or abs(signal.carrier_hz - centre_hz) >= sample_rate_hz / 2:
-            return np.zeros(n_samples, np.complex64)
-        length = math.ceil(len(signal.samples) * sample_rate_hz / signal.sample_rate_hz - 0.5) or 1
-        period = np.roll(resample(signal.samples, length), self._rng.integers(length))
-        offset = (signal.carrier_hz - centre_hz) / sample_rate_hz
-        return impairments.shift_frequency(np.resize(period, n_samples), offset, 0.0)
+        samples = np.zeros(count, np.complex64)
+        if signal and abs(offset := (signal.carrier_hz - centre_hz) / rate_hz) < 0.5:
+            length = round(len(signal.samples) * rate_hz / signal.sample_rate_hz) or 1
+            period = np.roll(resample(signal.samples, length), self._rng.integers(length))
+            repeated = amplitude(-loss_db) * np.resize(period, count)
+            samples = impairments.shift_frequency(repeated, offset, 0.0)
+        return impairments.add_noise(samples, noise_mw, self._rng)

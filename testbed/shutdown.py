@@ -14,7 +14,7 @@ from drivers.cleanup import attempt_all
 from drivers.errors import DeviceError
 
 # Windows has no SIGHUP, and only it has SIGBREAK.
-_ENDING_SIGNALS = [
+ENDING_SIGNALS = [
     getattr(signal, name)
     for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
     if hasattr(signal, name)
@@ -59,7 +59,7 @@ def exit_on_signals() -> None:
     Only the main thread can do so. A handler of the program's own is kept, as is `nohup`.
     """
     if threading.current_thread() is threading.main_thread():
-        for number in _ENDING_SIGNALS:
+        for number in ENDING_SIGNALS:
             if signal.getsignal(number) == signal.SIG_DFL:
                 signal.signal(number, _exit)
 
@@ -80,7 +80,7 @@ def uninterrupted() -> Iterator[None]:
 
     handlers = {
         number: signal.signal(number, hold)
-        for number in (signal.SIGINT, *_ENDING_SIGNALS)
+        for number in (signal.SIGINT, *ENDING_SIGNALS)
         if signal.getsignal(number) not in (None, signal.SIG_IGN)
     }
     try:

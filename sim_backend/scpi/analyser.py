@@ -29,12 +29,13 @@ class AnalyserInput:
 
     Attributes:
         signal: What a sweep sees, before `loss_db`.
-        record: Takes a count, a rate and a centre frequency, and gives samples in sqrt(mW).
+        record: Takes a count, a rate, a centre frequency and the analyser's own noise in mW, and
+            gives samples in sqrt(mW).
     """
 
     signal: Callable[[], Signal | None]
     loss_db: float
-    record: Callable[[int, float, float], Samples]
+    record: Callable[[int, float, float, float], Samples]
 
 
 class EmulatedAnalyser(EmulatedInstrument):
@@ -144,6 +145,7 @@ class EmulatedAnalyser(EmulatedInstrument):
         if n_samples > LONGEST_RECORD:
             raise ScpiError(-222)
         rate_hz = self.values["sample_rate_hz"]
-        samples = self._connected.record(n_samples, rate_hz, self.values["centre_hz"])
+        noise_mw = rate_hz * 10 ** ((_NOISE_DBM_PER_HZ + self._attenuation_db) / 10)
+        samples = self._connected.record(n_samples, rate_hz, self.values["centre_hz"], noise_mw)
         volts = samples * np.float32(np.sqrt(1e-3 * _IMPEDANCE_OHM * crest))
         return {"peak_mw": float(np.abs(samples).max()) ** 2, "iq": volts}, n_samples / rate_hz

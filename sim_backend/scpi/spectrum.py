@@ -10,6 +10,8 @@ Real = NDArray[np.float64]
 # How far from its mean power each detector reads noise, or anything that looks like noise.
 DETECTOR_BIAS_DB = {"power": 0.0, "voltage": -1.05, "log": -2.51, "peak": 7.0, "trough": -15.0}
 
+# How much the noise floor differs from point to point, after averaging.
+_GRASS = 0.1
 _SLICES_PER_RBW = 8
 _FILTER_REACH_RBW = 3
 
@@ -39,12 +41,13 @@ class LineSpectrum:
         edges = np.append(offsets, offsets[-1] + 1 / _SLICES_PER_RBW) - 0.5 / _SLICES_PER_RBW
         response = 0.5 ** ((2 * offsets) ** 2)
         signal_mw = self._between(frequency_hz[:, None] + rbw_hz * edges) @ response
-        return self._detect(signal_mw, rbw_hz * response.sum() / _SLICES_PER_RBW, detector)
+        grass = 1 + _GRASS * np.random.default_rng(0).uniform(-1, 1, len(frequency_hz))
+        return self._detect(signal_mw, grass * rbw_hz * response.sum() / _SLICES_PER_RBW, detector)
 
     def _between(self, edges_hz: Real) -> Real:
         return np.diff(self._below_mw[np.searchsorted(self._frequency_hz, edges_hz)])
 
-    def _detect(self, signal_mw: Real, noise_bandwidth_hz: float, detector: str) -> Real:
+    def _detect(self, signal_mw: Real, noise_bandwidth_hz: Real | float, detector: str) -> Real:
         bias = 10 ** (DETECTOR_BIAS_DB[detector] / 10)
         noise_mw = self._noise_mw_per_hz * noise_bandwidth_hz
         return 10 * np.log10(signal_mw * (1 if self._is_carrier else bias) + noise_mw * bias)

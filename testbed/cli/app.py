@@ -6,7 +6,7 @@ import io
 import os
 import pkgutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated
 
@@ -50,14 +50,14 @@ def build_app() -> typer.Typer:
     return app
 
 
-def main() -> None:
+def main(build: Callable[[], typer.Typer] = build_app, name: str = "fmofdm") -> None:
     # Our own threads share the cores, and OpenBLAS's would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A file's name may be in any script.
             stream.reconfigure(errors="backslashreplace")
     shutdown.exit_on_signals()
-    status = run_command(sys.argv[1:])
+    status = run_command(sys.argv[1:], build, name)
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
@@ -66,13 +66,17 @@ def main() -> None:
     sys.exit(status)
 
 
-def run_command(arguments: Sequence[str]) -> int:
+def run_command(
+    arguments: Sequence[str], build: Callable[[], typer.Typer] = build_app, name: str = "fmofdm"
+) -> int:
     """Run one command line, close whatever it left open, and return its exit status."""
     try:
         try:
             # Typer's own `main` would turn a Ctrl-C into a status, and lose the faults behind it.
-            command = typer.main.get_command(build_app())
-            with command.make_context("fmofdm", list(arguments) or ["--help"]) as context:
+            command = typer.main.get_command(build())
+            if not arguments and hasattr(command, "commands"):
+                arguments = ["--help"]
+            with command.make_context(name, list(arguments)) as context:
                 command.invoke(context)
             if sys.stdout:
                 sys.stdout.flush()

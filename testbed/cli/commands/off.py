@@ -45,7 +45,7 @@ def _devices_alone(bench: str, overrides: Sequence[str]) -> "BenchConfig":
     """A mistake in some other table must not keep a transmitter on."""
     from drivers.textfile import read_toml
     from testbed.config.keys import folded
-    from testbed.config.load import bench_path, config_from_tables, with_assignments
+    from testbed.config.load import bench_path, config_from_tables, split_override, with_overrides
 
     path = bench_path(bench)
     tables = {folded(name): table for name, table in read_toml(path).items()}
@@ -54,4 +54,5 @@ def _devices_alone(bench: str, overrides: Sequence[str]) -> "BenchConfig":
     }
     if isinstance(radio := tables.get("radio"), dict):
         kept["radio"] = {k: v for k, v in radio.items() if folded(k) in map(folded, _RADIO_KEYS)}
-    return with_assignments(config_from_tables(kept, str(path), path.parent), overrides)
+    config = config_from_tables(kept, str(path), path.parent)
+    return with_overrides(config, dict(map(split_override, overrides)))

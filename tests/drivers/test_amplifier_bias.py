@@ -1,0 +1,125 @@
+"""The bias sequence, judged by an emulated transistor that a wrong order destroys."""
+
+import threading
+
+import pytest
+from pydantic import ValidationError
+
+from drivers.amplifier import BiasSettings, CurrentLimitError
+from drivers.errors import DeviceError
+from testbed.config.load import with_overrides
+from testbed.devices import open_devices
+from tests.emulated import DIALECTS, emulated, start, still_on
+
+DRAIN, GATE = 1, 2
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_rails_and_rf_come_up_and_go_down_in_order(dialect):
+    with emulated(dialect) as emulation:
+        supply, states = emulation.bench.instruments["supply"], []
+        watch = supply.watch
+
+        def note():
+            watch()
+            rails = {"gate": supply.is_live(GATE), "drain": supply.is_live(DRAIN)}
+            states.append("+".join(rail for rail, live in rails.items() if live))
+            assert still_on(emulation) <= {"supply"}, "the rails moved with RF on"
+
+        supply.watch = note
+        with open_devices(emulation.config) as devices:
+            start(devices, emulation.config)
+            assert still_on(emulation) == {"supply", "lo", "generator"}
+            devices.radio.mute()
+            assert 0.04 <= devices.bias.measure().current_a < 0.06
+        steps = [now for now, before in zip(states, [None, *states], strict=False) if now != before]
+        assert steps == ["", "gate", "gate+drain", "gate", ""]
+        assert supply.channels[GATE].voltage_v == 3
+        assert not emulation.bench.transistor.destroyed
+
+
+def test_a_master_switch_does_not_light_a_channel_that_someone_left_selected():
+    with emulated("rohde-schwarz") as emulation, open_devices(emulation.config) as devices:
+        supply = emulation.bench.instruments["supply"]
+        supply.channels[3].selected, supply.channels[3].voltage_v = True, 30.0
+        devices.bias.up()
+        assert [supply.is_live(channel) for channel in (1, 2, 3)] == [True, True, False]
+
+
+def test_a_module_with_one_rail_needs_no_gate():
+    one_rail = {"amplifier.bias": {"drain_v": 5, "drain_limit_a": 1, "drain_channel": 3}}
+    with emulated(changes=one_rail) as emulation:
+        with open_devices(emulation.config) as devices:
+            start(devices, emulation.config)
+            assert devices.bias.measure().voltage_v == 5
+        assert not still_on(emulation)
+
+
+@pytest.mark.parametrize(
+    ("load_a", "message"),
+    [
+        ({GATE: 1.0}, "gives the gate 0.03 V.*short"),
+        ({DRAIN: 9.0}, "gives the drain.*short"),
+        ({DRAIN: 0.03}, "not pinched off"),
+        ({}, "check that the amplifier is connected"),
+    ],
+)
+def test_a_part_that_misbehaves_never_gets_rf(load_a, message):
+    with emulated(changes={"amplifier.bias.settle_s": 0.3}) as emulation:
+        emulation.bench.instruments["supply"].load = lambda channel: load_a.get(channel, 0.0)
+        with open_devices(emulation.config) as devices:
+            with pytest.raises(DeviceError, match=message):
+                start(devices, emulation.config)
+            assert not still_on(emulation)
+        assert not any("STAT ON" in line for line in emulation.bench.servers["lo"].log)
+        assert not emulation.bench.transistor.destroyed
+
+
+def test_a_supply_at_its_current_limit_is_noticed_although_it_reports_nothing():
+    with emulated(changes={"amplifier.bias.drain_limit_a": 0.1}) as emulation:
+        config = with_overrides(emulation.config, {"radio.tx_gain_db": -3})
+        with open_devices(config) as devices:
+            start(devices, config)
+            with pytest.raises(CurrentLimitError, match="drain_limit_a"):
+                devices.bias.measure()
+
+
+def test_the_gate_stays_pinched_off_while_the_drain_cannot_be_turned_off():
+    with emulated() as emulation:
+        devices = open_devices(emulation.config)
+        start(devices, emulation.config)
+        emulation.bench.servers["supply"].inject("refuse", r"OUTP 0,\(@1")
+        with pytest.raises(DeviceError, match="drain off by hand"):
+            devices.close()
+        supply = emulation.bench.instruments["supply"]
+        assert (supply.is_live(GATE), supply.channels[GATE].voltage_v) == (True, 3)
+
+
+def test_off_from_another_thread_cuts_a_slow_power_up_short():
+    with emulated(changes={"amplifier.bias.step_s": 10}) as emulation:
+        drain_on = threading.Event()
+        supply = emulation.bench.instruments["supply"]
+        supply.watch = lambda: supply.is_live(DRAIN) and drain_on.set()
+        with open_devices(emulation.config) as devices:
+            starter = threading.Thread(target=start, args=(devices, emulation.config))
+            starter.start()
+            drain_on.wait()
+            devices.off()
+            starter.join()
+            assert not still_on(emulation)
+            assert not devices.rf_on
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"gate_channel": 2},
+        {"pinch_off_v": -3},
+        {"gate_channel": 1, "pinch_off_v": -3, "quiescent_a": 0.1},
+        {"gate_channel": 2, "pinch_off_v": 3, "quiescent_a": 0.1},
+        {"gate_channel": 2, "pinch_off_v": -3, "quiescent_a": 2},
+    ],
+)
+def test_an_unsafe_bias_table_is_refused(keys):
+    with pytest.raises(ValidationError):
+        BiasSettings(drain_v=12, drain_limit_a=1, **keys)

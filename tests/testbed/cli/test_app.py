@@ -1,0 +1,73 @@
+"""How failures become one line and an exit status."""
+
+import errno
+
+import pytest
+import typer
+
+from drivers.errors import DeviceError, InputError
+from testbed.cli import app
+
+
+@pytest.fixture
+def outcome(capsys):
+    def run(body):
+        only = typer.Typer()
+        only.command()(lambda: body())
+        return app.run_command([], lambda: only), capsys.readouterr().err
+
+    return run
+
+
+def throw(error, cause=None):
+    if cause:
+        raise error from cause
+    raise error
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "text"),
+    [
+        (InputError("wrong\nvalue"), 2, "error: wrong value\n"),
+        (DeviceError("silent"), 1, "error: silent\n"),
+        (OSError(errno.ENOSPC, "No space", "a"), 1, "error: a: No space; free some space"),
+        (OSError(errno.EACCES, "Denied", "a"), 2, "error: a: Denied; check the path"),
+        (MemoryError(), 1, "error: out of memory"),
+        (KeyboardInterrupt(), 130, ""),
+        (BrokenPipeError(), 141, ""),
+        (SystemExit(143), 143, ""),
+    ],
+)
+def test_each_ending_has_its_status_and_at_most_one_line(outcome, error, status, text):
+    got, errors = outcome(lambda: throw(error))
+    assert (got, errors.count("\n")) == (status, bool(text))
+    assert errors.startswith(text)
+
+
+@pytest.mark.parametrize("last", [DeviceError("the supply is on"), KeyboardInterrupt()])
+def test_a_fault_is_not_hidden_by_what_happens_while_closing(outcome, last):
+    def body():
+        try:
+            try:
+                throw(OSError("a detail"))
+            except OSError as detail:
+                throw(DeviceError("the LO is silent"), detail)
+        finally:
+            throw(last)
+
+    second = ". The supply is on" if isinstance(last, DeviceError) else ""
+    assert outcome(body) == (1, f"error: the LO is silent{second}\n")
+
+
+def test_a_bug_keeps_its_traceback(outcome):
+    with pytest.raises(ZeroDivisionError):
+        outcome(lambda: 1 / 0)
+
+
+def test_usage_errors_help_and_version(capsys):
+    assert app.run_command(["run", "--frames", "many"]) == 2
+    assert capsys.readouterr().err.count("\n") == 1
+    assert app.run_command(["--version"]) == app.run_command([]) == 0
+    printed = capsys.readouterr().out
+    assert printed.startswith("fmofdm 0.")
+    assert "doctor" in printed
