@@ -1,5 +1,6 @@
 """What the simulated radar looks at: the `[scene]` table of a bench file."""
 
+import hashlib
 from typing import Annotated
 
 from pydantic import Field, model_validator
@@ -8,6 +9,11 @@ from drivers.section import Section
 from sim_backend.amplifier import SimulatedAmplifier
 
 MAX_REFLECTORS = 1000
+# The keys that stand for the bench itself, which calibrations measure.
+_HARDWARE = {
+    "delay_s", "tx_loss_db", "rx_loss_db", "ripple_db", "ripple_period_hz",
+    "dc_offset_dbfs", "iq_gain_db", "iq_phase_deg",
+}  # fmt: skip
 
 Decibels = Annotated[float, Field(ge=-200, le=200)]
 Metres = Annotated[float, Field(ge=0, le=1e7)]
@@ -116,6 +122,11 @@ class Scene(Section):
         default=False, description="Follow the computer's clock instead, so that no run repeats"
     )
     seed: int = Field(default=1, ge=0, description="Fixes the noise and every other random draw")
+
+    def hardware_serial(self) -> str:
+        """A serial number that differs with the hardware, so that calibrations do not mix."""
+        hardware = self.model_dump_json(include=_HARDWARE, exclude_defaults=True)
+        return "emulated-" + hashlib.sha256(hardware.encode()).hexdigest()[:12]
 
 
 def _check_order(min_range_m: float, max_range_m: float | None) -> None:

@@ -88,6 +88,9 @@ class Link:
         sdr.rx_destroy_buffer()
         # Tuning starts a quadrature calibration, which fails if the LO is powered down.
         self._power_up()
+        # Settings outlast the program that made them, and these would leave us deaf.
+        with _optional():
+            self._phy("altvoltage0", True)["powerdown"].value = "0"
         with _optional():
             sdr.loopback = 0
         for stage in ("rx_dec8_filter_en", "tx_int8_filter_en"):

@@ -18,7 +18,7 @@ class PlutoOptions(Section):
         default=3.0, ge=0.05, le=600, description="Pluto: wait for a reply, beyond a capture's time"
     )
     reconnect_s: float = Field(
-        default=10.0, ge=0, le=86400, description="Pluto: keep trying a lost link for this long"
+        default=10.0, ge=0, le=86400, description="Keep trying a lost link for this long"
     )
     tdd: bool = Field(
         default=False, description="Pluto: start captures with the frame, if the firmware can"

@@ -7,7 +7,7 @@ from sim_backend.iiod.model import PlutoModel
 
 PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
 TDD, TDD_LABEL = "adi-iio-fakedev", "iio-axi-tdd-0"
-TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
+_TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
 
 
 class Node(NamedTuple):
@@ -67,7 +67,8 @@ def boot_attributes(model: PlutoModel) -> Attributes:
     if model.minimal:
         return attributes
 
-    attributes[RX] |= dict.fromkeys(TRACKING, "1")
+    attributes[RX_LO]["powerdown"] = "0"
+    attributes[RX] |= dict.fromkeys(_TRACKING, "1")
     attributes[RX] |= {
         "hardwaregain_available": "",
         "rf_bandwidth_available": "[200000 1 56000000]",

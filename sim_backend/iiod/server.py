@@ -1,13 +1,11 @@
 """Serves an emulated Pluto to libiio, with faults on demand."""
 
-import re
 import socket
-import threading
-from dataclasses import dataclass
 from typing import Literal, Self
 
 from sim_backend.chain import SimChain
 from sim_backend.channel import load_kernel
+from sim_backend.faults import Faults
 from sim_backend.iiod.chip import EBUSY, EINVAL
 from sim_backend.iiod.model import PlutoModel
 from sim_backend.iiod.protocol import Conversation
@@ -24,16 +22,12 @@ _LATENESS = 4
 _FIRST_LATENESS_S = 6.0
 
 
-@dataclass
-class _Fault:
-    kind: FaultKind
-    pattern: re.Pattern[str]
-    spared: int
-    remaining: float
-
-
-class IiodServer:
+class IiodServer(Faults[FaultKind]):
     """Listens on 127.0.0.1 from now until `close`.
+
+    Of the faults, "refuse" and "busy" answer with an error; "silence" never answers on that socket
+    again; "late" acts but answers after the client's time-out; "drop" cuts every socket; "short"
+    sends half of a buffer.
 
     Attributes:
         unit: The emulated Pluto's state.
@@ -41,37 +35,16 @@ class IiodServer:
     """
 
     def __init__(self, chain: SimChain, model: PlutoModel | None = None, port: int = 0) -> None:
+        super().__init__()
         # Otherwise the first capture could outlast a client's time-out.
         load_kernel()
         self.unit = Unit(chain, model or PlutoModel())
-        self._faults: list[_Fault] = []
-        self._lock = threading.Lock()
         self._server = LoopbackServer(self._converse, port)
         self.uri = f"ip:{HOST}:{self._server.port}"
 
     @property
     def n_clients(self) -> int:
         return self._server.n_clients
-
-    def inject(
-        self, kind: FaultKind, match: str = "", after: int = 0, count: int | None = None
-    ) -> None:
-        """Misbehave on commands in which the regular expression `match` is found.
-
-        Args:
-            kind: "refuse" and "busy" answer with an error; "silence" never answers on that
-                socket again; "late" acts but answers after the client's time-out; "drop" cuts
-                every socket; "short" sends half of a buffer.
-            after: How many such commands to serve properly first.
-            count: How many to spoil. None is all from then on.
-        """
-        remaining = float("inf") if count is None else count
-        with self._lock:
-            self._faults.append(_Fault(kind, re.compile(match), after, remaining))
-
-    def clear_faults(self) -> None:
-        with self._lock:
-            self._faults.clear()
 
     def drop_links(self) -> None:
         """Cut every socket, as pulling the cable would. The unit keeps its settings."""
@@ -118,14 +91,3 @@ class IiodServer:
                     conversation.answer(line, _REFUSALS.get(fault or ""), short=fault == "short")
             finally:
                 conversation.end()
-
-    def _fault_for(self, line: str) -> FaultKind | None:
-        with self._lock:
-            for fault in self._faults:
-                if fault.remaining and fault.pattern.search(line):
-                    if fault.spared:
-                        fault.spared -= 1
-                    else:
-                        fault.remaining -= 1
-                        return fault.kind
-        return None

@@ -1,6 +1,5 @@
 """An emulated Pluto: its attributes and buffers, wired to the simulated chain."""
 
-import hashlib
 import threading
 from collections import deque
 from dataclasses import dataclass, field
@@ -22,11 +21,6 @@ _LARGEST_BLOCK_SAMPLES = 2**24
 _POOL_SAMPLES = 2**26
 _TONE_PERIOD = 1024
 _AGC_AIM_DBFS = -10
-# The scene's keys that stand for the hardware, so that another bench has another serial number.
-_HARDWARE = {
-    "delay_s", "tx_loss_db", "rx_loss_db", "ripple_db", "ripple_period_hz",
-    "dc_offset_dbfs", "iq_gain_db", "iq_phase_deg",
-}  # fmt: skip
 
 
 @dataclass(eq=False)
@@ -75,10 +69,9 @@ class Unit:
 
     def xml(self) -> bytes:
         model = self.chip.model
-        hardware = self._chain.scene.model_dump_json(include=_HARDWARE)
         facts = {
             "hw_model": f"Emulated PlutoSDR Rev.C (Z7010-{model.chip.upper()})",
-            "hw_serial": "emulated-" + hashlib.sha256(hardware.encode()).hexdigest()[:12],
+            "hw_serial": self._chain.scene.hardware_serial(),
             "fw_version": "v0.39" if model.tdd else "v0.32",
             "ad9361-phy,model": model.chip,
         }
@@ -161,7 +154,9 @@ class Unit:
             and number(at.ENGINE, "frame_length_raw") % (chip.TDD_COUNTS_PER_SAMPLE * len(frame))
             == 0
         )
-        if number(at.CHIP_DEBUG, "loopback") == 1:
+        if number(at.RX_LO, "powerdown"):
+            samples = np.zeros(n_samples, np.complex64)
+        elif number(at.CHIP_DEBUG, "loopback") == 1:
             samples = np.resize(np.zeros(1, np.complex64) if frame is None else frame, n_samples)
         else:
             rate_hz, lo_hz = self.chip.stream_rate_hz(at.RX_STREAM), number(at.RX_LO, "frequency")

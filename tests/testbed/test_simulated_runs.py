@@ -22,7 +22,7 @@ SMALL_FRAME = {
     "scene.targets": [
         {"range_m": 42.0, "level_db": -15},
         {
-            "range_m": 80.0,
+            "range_m": 80.03,
             "velocity_mps": 700,
             "level_db": -25,
             "min_range_m": 30,

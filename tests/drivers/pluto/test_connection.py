@@ -79,6 +79,12 @@ def test_if_one_way_of_turning_off_fails_the_others_still_act():
     assert all(for_each_fault(trial, ["hardwaregain", "powerdown", "scale", "CLOSE"]).values())
 
 
+def test_an_lo_that_stays_powered_down_is_reported(server):
+    server.inject("refuse", "WRITE.*altvoltage1 powerdown", after=1)
+    with pytest.raises(DeviceError, match=r"LO stays powered down.*RF is off"):
+        whole_run(server)
+
+
 def test_a_unit_that_is_gone_for_good_warns_that_rf_may_be_on(server):
     with transmitting(server, reconnect_s=0.2) as radio:
         server.close()

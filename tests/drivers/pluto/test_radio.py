@@ -10,6 +10,7 @@ from drivers.errors import DeviceError, InputError
 from drivers.pluto.library import load_adi
 from drivers.pluto.options import check_uri
 from sim_backend.iiod import attributes as at
+from sim_backend.scene import Scene
 from tests.drivers.pluto.session import (
     FRAME,
     SETTINGS,
@@ -72,6 +73,14 @@ def test_rf_is_on_only_between_transmit_and_mute(model):
         assert server.unit.chip.number(at.TX_LO, "powerdown") == 1
         assert not any(server.unit.chip.number(tone, "scale") for tone in at.TONES)
         assert server.unit.loudest_tx_gain_db == SETTINGS.tx_gain_db
+
+
+def test_an_emulated_units_serial_follows_its_hardware_and_not_its_targets():
+    def serial(**scene):
+        with serve(Scene(**scene)) as server, connect(server) as radio:
+            return radio.serial
+
+    assert serial() == serial(targets=[{"range_m": 5}]) != serial(delay_s=1e-8)
 
 
 def test_closing_frees_every_socket_without_the_garbage_collector(server):
@@ -170,6 +179,7 @@ def test_what_another_program_left_behind_is_undone(server):
         sdr.sample_rate, sdr.loopback, sdr.rx_dec8_filter_en = 600_000, 1, True
         sdr.dds_single_tone(100_000, 0.9)
     server.unit.write(at.ENGINE, "enable", "1")
+    server.unit.write(at.RX_LO, "powerdown", "1")
     with transmitting(server) as radio:
         capture = radio.capture(2048)
     assert hears_frame(capture)
