@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from drivers.errors import DeviceError, InputError
 from drivers.radio import RadioSettings
@@ -18,8 +18,10 @@ from testbed.config.load import load_config, split_override, with_overrides
 from testbed.config.schema import BenchConfig
 from testbed.devices import Devices, open_devices
 from testbed.radar.geometry import Coverage
-from testbed.recording.recorder import Recorder
 from testbed.waveform.frame import Frame, make_frame
+
+if TYPE_CHECKING:
+    from testbed.recording.recorder import Recorder
 
 # The keys of [radio] that an open radio can follow. The others say which radio it is.
 _TUNABLE = {"sample_rate_hz", "carrier_hz", "tx_gain_db", "max_tx_gain_db", "rx_gain_db"}
@@ -115,6 +117,8 @@ class Bench(Acquisition):
 
     def start_recording(self, folder: str | Path) -> None:
         """Record every capture from now on, over any number of runs, until `stop_recording`."""
+        from testbed.recording.recorder import Recorder  # Most runs can start without it.
+
         with self._control:
             self._check_open()
             if (current := self.status.recording) is not None:

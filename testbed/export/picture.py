@@ -87,7 +87,7 @@ def _draw_map(figure: "Figure", axes: "Axes", result: Result) -> None:
     figure.colorbar(image, ax=axes, label=_LEVEL_LABEL, pad=0.015)
     axes.set_ylabel("Velocity (m/s, positive towards the radar)")
     _mark(axes, [(path.range_m, path.velocity_mps or 0.0) for path in result.detections])
-    for track in result.tracks:
+    for track in (track for track in result.tracks if not track.misses):
         axes.annotate(
             f"T{track.id}",
             (track.range_m, track.velocity_mps),

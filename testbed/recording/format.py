@@ -1,6 +1,7 @@
 """The fields of our SigMF files, as docs/fmofdm.sigmf-ext.md describes them."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -28,7 +29,7 @@ class _Fields(BaseModel):
     )
 
     @classmethod
-    def read(cls, fields: dict[str, Any], path: Path) -> Self:
+    def read(cls, fields: Mapping[str, Any], path: Path) -> Self:
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
@@ -51,7 +52,7 @@ class FrameHeader(_Fields):
     modulation_index: float | None = None
 
     @staticmethod
-    def describes(fields: dict[str, Any]) -> bool:
+    def describes(fields: Mapping[str, Any]) -> bool:
         return f"{EXTENSION}:symbol_length" in fields
 
 
@@ -104,7 +105,7 @@ class NewerFormatError(InputError):
     """The file is sound, but of a format that this release does not know."""
 
 
-def check_version(fields: dict[str, Any], path: Path) -> None:
+def check_version(fields: Mapping[str, Any], path: Path) -> None:
     version = fields.get(VERSION_KEY)
     if version is None:
         raise InputError(
