@@ -108,7 +108,9 @@ class ConvertedRadio:
         try:
             chosen = self._radio.configure(replace(wanted, carrier_hz=plan.if_hz))
         except InputError as error:
-            raise InputError(f"{error} (behind a converter it tunes to converter.if_hz)") from error
+            if "carrier_hz" not in str(error):
+                raise
+            raise InputError(f"{error} (behind a converter, change converter.if_hz)") from error
         level_dbm = self._converter.lo_power_dbm
         self._lo_hz = self._lo.tune(plan.lo_hz, level_dbm) if self._lo else plan.lo_hz
         return self._in_the_air(chosen)

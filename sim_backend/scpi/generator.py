@@ -67,9 +67,10 @@ class EmulatedVectorGenerator(EmulatedGenerator):
     """An M9384B or an SMW200A, as the source of a simulated bench. Its level is the mean power."""
 
     def __init__(self, dialect: Dialect, chain: SimChain) -> None:
+        serial = chain.scene.hardware_serial()  # Calibrations are filed under it.
         identities = {
-            "keysight": "Keysight Technologies,M9384B,MY00000000,A.12.01",
-            "rohde-schwarz": "Rohde&Schwarz,SMW200A,1412.0000K02/000000,04.30.005.29 SP2",
+            "keysight": f"Keysight Technologies,M9384B,{serial},A.12.01",
+            "rohde-schwarz": f"Rohde&Schwarz,SMW200A,{serial},04.30.005.29 SP2",
         }
         super().__init__(dialect, identities[dialect])
         self._chain = chain

@@ -5,6 +5,7 @@ import platform
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 
@@ -26,7 +27,7 @@ def check_libraries(config: BenchConfig) -> Iterator[Finding]:
     yield probe("libiio", _libiio, "fault" if config.radio.driver == "pluto" else "warning")
     real = config.radio.driver != "sim"
     for library in sorted({table.visa_library for table in tables if real} or {"@py"}):
-        yield probe("VISA", lambda: _visa(library), "fault" if tables else "warning")  # noqa: B023
+        yield probe("VISA", partial(_visa, library), "fault" if tables else "warning")
     yield probe("window", _window, "warning")
 
 

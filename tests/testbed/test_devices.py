@@ -90,7 +90,7 @@ def test_states_follow_the_bench():
                 "supply": "on",
             }
             emulation.bench.instruments["lo"].values["output"] = False
-            with pytest.raises(DeviceError, match="LO generator.*has turned its output off"):
+            with pytest.raises(DeviceError, match=r"LO generator.*has turned its output off"):
                 devices.radio.capture(1024)
             devices.off()
             assert "on" not in states().values()

@@ -49,7 +49,7 @@ def _devices_alone(bench: str, overrides: Sequence[str]) -> "BenchConfig":
 
     path = bench_path(bench)
     tables = {folded(name): table for name, table in read_toml(path).items()}
-    kept = {
+    kept: dict[str, object] = {
         name: tables[name] for name in ("version", "instruments", "amplifier") if name in tables
     }
     if isinstance(radio := tables.get("radio"), dict):

@@ -181,7 +181,7 @@ def test_the_dialect_is_picked_from_the_identity(reply, model, dialect_shows_in)
      "TCPIP::127.0.0.1::99999::SOCKET", "TCPIP::<host>::5025::SOCKET"],
 )  # fmt: skip
 def test_anything_but_a_full_address_is_refused_before_it_is_opened(address):
-    with pytest.raises(InputError, match="instruments.lo.address"):
+    with pytest.raises(InputError, match=r"instruments\.lo\.address"):
         check_address(address, "instruments.lo.address")
 
 
