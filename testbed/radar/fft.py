@@ -1,14 +1,16 @@
 """Planned FFTW transforms on buffers of their own, with the plans remembered between runs."""
 
 import contextlib
+import importlib
 import os
+import sys
 import threading
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import platformdirs
-import pyfftw
 
 from drivers.radio import Samples
 
@@ -16,6 +18,20 @@ _PLANNING_LIMIT_S = 0.5
 # Timing candidate plans for a larger transform would cost more than it ever saves.
 _LARGEST_MEASURED = 2**19
 _planner_lock = threading.Lock()
+
+
+def _import_pyfftw() -> Any:
+    """pyFFTW loads Dask's arrays wherever Dask is installed, which takes most of a second."""
+    if "dask.array" in sys.modules:
+        return importlib.import_module("pyfftw")
+    sys.modules["dask.array.fft"] = None  # type: ignore[assignment]
+    try:
+        return importlib.import_module("pyfftw")
+    finally:
+        del sys.modules["dask.array.fft"]
+
+
+pyfftw = _import_pyfftw()
 
 
 class Transform:

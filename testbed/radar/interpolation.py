@@ -16,11 +16,14 @@ def _weights(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.sinc(distance) * np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA)
 
 
+def _slope_weights(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
+    return (_weights(offsets + 1e-4) - _weights(offsets - 1e-4)) / 2e-4
+
+
 _FRACTIONS = np.arange(PHASES) / PHASES
 # Shape (2, PHASES, taps): the value at each fraction of a sample, and the slope there.
-VALUE_AND_SLOPE = np.stack(
-    [_weights(_FRACTIONS), (_weights(_FRACTIONS + 1e-4) - _weights(_FRACTIONS - 1e-4)) / 2e-4]
-).astype(np.float32)
+VALUE_AND_SLOPE = np.array([_weights(_FRACTIONS), _slope_weights(_FRACTIONS)], np.float32)
+_SLOPES = _slope_weights(np.arange(-PHASES, PHASES + 1) / PHASES).astype(np.complex64)
 
 _SEARCH_STEP = 1 / 8
 _SEARCH_OFFSETS = np.arange(-8, 9) * _SEARCH_STEP
@@ -41,6 +44,11 @@ def refine_peak(patch: NDArray[np.complex64]) -> tuple[float, NDArray[np.complex
     best = int(power[1:-1].argmax()) + 1
     between = float(parabola_vertex(*power[best - 1 : best + 2]))
     return float(_SEARCH_OFFSETS[best] + between * _SEARCH_STEP), fine[:, best]
+
+
+def slope_at(patch: NDArray[np.complex64], offset: float) -> NDArray[np.complex64]:
+    """Each symbol's derivative by lag, at an offset that `refine_peak` gave."""
+    return np.asarray(patch @ _SLOPES[round((offset + 1) * PHASES)])
 
 
 def parabola_vertex(

@@ -10,7 +10,7 @@ from drivers.radio import Samples
 from testbed.radar import doppler
 from testbed.radar.doppler_map import DopplerMap, floor_power
 from testbed.radar.findings import Finding, Findings
-from testbed.radar.interpolation import HALF_WIDTH, refine_peak
+from testbed.radar.interpolation import HALF_WIDTH, refine_peak, slope_at
 from testbed.radar.matched_filter import Alignment, MatchedFilter
 from testbed.radar.reference import FEW_SYMBOLS, MARGIN_LAGS, ROUNDING_POWER
 
@@ -76,24 +76,30 @@ class PaperDetector:
     def _measure(self, echoes: Samples, column: int, noise: float) -> Finding:
         reference = self._matched.reference
         rows = reference.rows
-        offset, series = refine_peak(echoes[:, column - HALF_WIDTH : column + HALF_WIDTH + 1])
+        patch = echoes[:, column - HALF_WIDTH : column + HALF_WIDTH + 1]
+        offset, series = refine_peak(patch)
         total = float(np.vdot(series, series).real) / rows
         # The floor holds this path's own sidelobes, which are absent at its peak.
         power = max(total - noise, total / 10) / (1 - self._far_sidelobes)
         phase_variance_rad2 = noise / (2 * power)
+        delay_variance = phase_variance_rad2 * reference.pulse.width**2
         step_rad = step_std_rad = 0.0
         if rows > 1:
             errors_rad = doppler.phase_increments_rad(series)
             step_rad = float(errors_rad @ self._weights)
             if rows >= FEW_SYMBOLS:
+                # Noise and sidelobes differ in spectrum, so measure what they do to each symbol.
                 errors_rad -= step_rad
                 phase_variance_rad2 = max(errors_rad @ errors_rad / (2 * rows - 2), ROUNDING_POWER)
+                slopes = (series.conj() * slope_at(patch, offset)).real
+                scale = reference.pulse.width**2 / power
+                delay_variance = float(slopes @ slopes) / rows * scale**2
             step_std_rad = math.sqrt(doppler.step_variance_rad2(phase_variance_rad2, rows))
         return Finding(
             power=power,
             snr=rows / (2 * phase_variance_rad2),
             delay=column - MARGIN_LAGS + offset,
-            delay_std=reference.pulse.width * math.sqrt(phase_variance_rad2 / rows),
+            delay_std=math.sqrt(delay_variance / rows),
             step_rad=step_rad,
             step_std_rad=step_std_rad,
             estimator="differential",

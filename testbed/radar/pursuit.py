@@ -38,6 +38,11 @@ class Pursuit:
         self.overflow = peaks[room:]
         return peaks[:room]
 
+    def retract(self, earlier: Paths, peaks: Paths) -> None:
+        """Go back to earlier paths, and do not admit `peaks` again."""
+        self.paths = earlier
+        self._refused += peaks
+
     def refit(self, fit: Callable[[Paths], Fit], new: Paths, weakest: float) -> Fit:
         """Fit the old and new paths together, dropping any that fade or fall onto another."""
         guess = self.paths + new
@@ -48,7 +53,7 @@ class Pursuit:
                 # Two paths that share one echo both look faint until one of them has gone.
                 dropped = fitted.evidence == fitted.evidence.min()
             elif len(guess) > 1:
-                dropped = np.tril(self._shadows.coincide(fitted.paths, fitted.paths), -1).any(1)
+                dropped = self._shadows.entangled(fitted.paths, fitted.evidence)
             if not dropped.any():
                 self.paths = fitted.paths
                 return fitted

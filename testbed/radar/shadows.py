@@ -1,5 +1,7 @@
 """Where a peak is better explained as part of a stronger one."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +15,7 @@ _MISFIT = 10 ** (-20 / 10)
 _MOVER_WIDENING = 1.25
 _STATIC_WIDENING = 1.5
 _SIDELOBE_MARGIN = 4.0
+_MOST_INFLATION = 2.5
 
 
 class Shadows:
@@ -35,7 +38,7 @@ class Shadows:
             cycles = self._map.separation(peaks.cycles[:, None] - peaks.cycles)
             shadow /= np.maximum(np.pi * (cycles - 2), 1) ** 2
         power = peaks.power
-        return np.asarray(_SIDELOBE_MARGIN * np.tril(shadow, -1) @ power > power)
+        return np.asarray(_SIDELOBE_MARGIN * (shadow * _earlier(len(peaks))) @ power > power)
 
     def in_main_lobes(self, peaks: Paths, paths: Paths) -> NDArray[np.bool_]:
         """Which peaks are within the misfit of one of `paths`."""
@@ -52,4 +55,18 @@ class Shadows:
         overlap = self._pulse.main_lobe(paths.delay[:, None] - others.delay)
         if self._map is not None:
             overlap *= self._map.main_lobe(paths.cycles[:, None] - others.cycles)
-        return np.asarray(overlap > 0.6)
+        return np.asarray(overlap > 1 - 1 / _MOST_INFLATION)
+
+    def entangled(self, paths: Paths, evidence: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Which paths, in the order found, the fit cannot tell from earlier ones."""
+        later = (self.coincide(paths, paths) & _earlier(len(paths))).any(axis=1)
+        if self._map is None and not later.any():
+            # A crowd of static paths can fit a distorted pulse with large amplitudes that cancel.
+            later[np.flatnonzero(paths.power > _MOST_INFLATION * evidence)[-1:]] = True
+            later[0] = False
+        return np.asarray(later)
+
+
+@cache
+def _earlier(count: int) -> NDArray[np.bool_]:
+    return np.tri(count, k=-1, dtype=bool)

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.radar.cfar import ordered_factor
 from testbed.radar.doppler_map import floor_power
@@ -14,14 +15,15 @@ from testbed.radar.pursuit import Pursuit
 from testbed.radar.reference import ROUNDING_POWER, Reference
 from testbed.radar.shadows import Shadows
 
-_MOST_SEARCHES = 8
+_MOST_SEARCHES = 10
+_UNEXPLAINED = 0.15
 
 
 class StaticSearch:
     """Fits point paths to a profile until what is left is floor or belongs to one of them."""
 
     def __init__(self, reference: Reference, pfa: float) -> None:
-        self._lags = reference.lags
+        self._lags, self._width = reference.lags, reference.pulse.width
         self._fitter = PathFitter(reference, rows=1)
         self._shadows = Shadows(reference.pulse, None)
         self._known_factor = -math.log(pfa)
@@ -52,8 +54,25 @@ class StaticSearch:
                 break
             known = min(floor, noise or floor / 100)
             fit_paths = partial(self._fitter.fit, 0.0, None, echoes, known)
-            fitted = pursuit.refit(fit_paths, new, weakest=self._known_factor / 2 * known)
+            trial = pursuit.refit(fit_paths, new, weakest=self._known_factor / 2 * known)
+            if (smears := self._smears(new, fitted, trial, threshold)).any():
+                pursuit.retract(fitted.paths, new[smears])
+            else:
+                fitted = trial
         return fitted, floor
+
+    def _smears(self, new: Paths, before: Fit, after: Fit, threshold: float) -> NDArray[np.bool_]:
+        """Which new paths, beside old ones, leave much of what was there unexplained.
+
+        A path hidden in another's skirt explains it all. A distorted pulse would take a crowd.
+        """
+        reach = max(3 * self._width, 4)
+        is_beside = (np.abs(new.delay[:, None] - before.paths.delay) < reach).any(axis=1)
+        if not is_beside.any():
+            return np.asarray(is_beside)
+        around = np.abs(new.delay[:, None] - self._lags) < reach
+        left = (around * np.abs(after.residual) ** 2).max(axis=1)
+        return np.asarray(is_beside & (left > np.maximum(_UNEXPLAINED * new.power, threshold)))
 
     def _peaks(self, power: Real, threshold: Real) -> Paths:
         inner = power[1:-1]
