@@ -65,12 +65,26 @@ def _subcarrier_values(windows: Samples, frame: Frame) -> Complex:
     if frame.settings.kind == "cp-ofdm":
         return fft.fft(windows[:, 1:])[:, frame.subcarriers]
     steps_rad = discriminate(windows)
+    _undo_slips(steps_rad)
     if frame.settings.kind == "ce-ofdm":
         return fft.rfft(np.cumsum(steps_rad, axis=1, dtype=float))[:, frame.subcarriers]
     if frame.settings.guard_length == 0:
         # The first step then also holds the share of phase that closes the frame's seam.
         steps_rad[:, 0] -= np.angle(np.sum(windows[:, -1] * windows[:, 0].conj()))
     return fft.rfft(steps_rad)[:, frame.subcarriers]
+
+
+def _undo_slips(steps_rad: np.ndarray) -> None:
+    """A symbol's phase ends where it began, so steps that add up to a turn hold a slip.
+
+    Noise makes one where it drags the signal round the origin, in about two steps. Left in, a
+    single slip costs CE-OFDM its whole symbol.
+    """
+    turns = np.rint(steps_rad.sum(axis=1) / (2 * np.pi))
+    for row in np.flatnonzero(np.abs(turns) == 1):
+        pairs_rad = turns[row] * (steps_rad[row, :-1] + steps_rad[row, 1:])
+        if pairs_rad[at := pairs_rad.argmax()] > np.pi:
+            steps_rad[row, at : at + 2] -= turns[row] * np.pi
 
 
 def _normalise(samples: Samples) -> tuple[Samples, tuple[str, ...]]:

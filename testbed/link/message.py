@@ -42,6 +42,12 @@ def message_capacity(frame: Frame) -> int:
     return max(0, int(bits) // 8 - _OVERHEAD_BYTES)
 
 
+def split_message(frame: Frame, data: bytes) -> list[bytes]:
+    """Parts that each fit in a frame. No data still makes one part."""
+    capacity = _require_capacity(frame)
+    return [data[first : first + capacity] for first in range(0, len(data) or 1, capacity)]
+
+
 def message_frame(frame: Frame, data: bytes) -> Frame:
     """The seeded `frame` with `data` riding in it. It serves the radar as well as any other."""
     capacity = _require_capacity(frame)

@@ -42,6 +42,14 @@ def test_ce_evm_matches_the_phase_noise_on_its_subcarriers():
     assert reception.evm_db == pytest.approx(10 * np.log10(expected), abs=0.5)
 
 
+@pytest.mark.parametrize("kind", ["fm-ofdm", "ce-ofdm"])
+def test_a_phase_slip_is_undone(kind):
+    frame = frame_of(kind)
+    samples = through_air(frame)
+    samples[9000:9002] *= np.exp(2j * np.pi * np.array([1, 2]) / 3)
+    assert demodulate(samples, frame).evm_db < -45
+
+
 def test_cp_bit_errors_match_the_qpsk_formula():
     frame = frame_of("cp-ofdm", qam_order=4, symbols=112)
     point_snr = 10**0.2 * 2048 / len(frame.subcarriers)
