@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InputError
+from testbed.radar.geometry import mps_per_hz
 from testbed.radar.result import Result
 
-_SPEED_OF_LIGHT_MPS = 299_792_458.0
 _OVERLAP = 4
 _PADDING = 2
 _MAX_VELOCITIES = 512
@@ -57,7 +57,7 @@ def spectrogram(
     taper = np.hanning(length + 2)[1:-1].astype(np.float32)
 
     size = _PADDING * length
-    step_mps = _SPEED_OF_LIGHT_MPS / result.capture.settings.carrier_hz / (2 * period_s * size)
+    step_mps = mps_per_hz(result.capture.settings.carrier_hz) / (period_s * size)
     kept = min(size, max(_MAX_VELOCITIES, 2 * int(_MIN_SPAN_MPS / step_mps)))
     bins = np.arange(kept) - kept // 2
     magnitude = np.abs(np.fft.fft(windows * (taper / taper.sum()), size)[..., bins]).max(axis=0)
@@ -65,7 +65,7 @@ def spectrogram(
     return Spectrogram(
         power_db=(20 * np.log10(np.maximum(magnitude, 1e-10))).astype(np.float32),
         time_s=result.capture.time_s + centres_s,
-        velocity_mps=bins * step_mps,
+        velocity_mps=bins.astype(np.float64) * step_mps,
     )
 
 

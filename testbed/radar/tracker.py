@@ -217,6 +217,8 @@ class Tracker:
                 if target.id
                 else target.cpis - target.hits <= spare_cpis
             )
+            # Nothing coasts on through the antenna.
+            and not (target.misses and target.state.range_m < -self._range_cell_m)
         ]
 
     def _report(self, target: _Target) -> Track:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from testbed import Bench
 from testbed.radar.kalman import Estimate
 from testbed.radar.result import Detection
 from testbed.radar.tracker import Tracker
@@ -63,6 +64,12 @@ def test_a_lost_track_coasts_ends_and_its_id_is_not_used_again():
     assert [track.id for track in history[-1]] == [2]
 
 
+def test_a_track_does_not_coast_through_the_antenna():
+    tracker = tracker_for(confirm_hits=1)
+    tracker.update([seen(3, 20)], 0)
+    assert [len(tracker.update([], time_s)) for time_s in (0.1, 0.3)] == [1, 0]
+
+
 def test_time_stamps_bridge_a_gap():
     tracker = tracker_for()
     for time_s in [100, 100.03, 100.06, 102.5, 102.53]:
@@ -106,6 +113,22 @@ def test_crossing_targets_keep_their_identities(seed, speed_mps, velocity_resolu
         ids |= {(t.id, t.velocity_mps > 0) for t in tracks if t.age_s > 0.5}
     assert len(ids) == 2
     assert sorted(track.range_m for track in tracks) == pytest.approx([22, 38], abs=0.6)
+
+
+@pytest.mark.parametrize("receiver", ["clean", "paper"])
+def test_targets_cross_on_the_simulated_bench(receiver):
+    overrides = [
+        f"receiver.kind={receiver}",
+        "scene.leakage_db=",
+        "scene.targets=[{range_m=20, velocity_mps=-8}, {range_m=30, velocity_mps=8, level_db=-3}]",
+    ]
+    with Bench.open("fr2-demo", overrides) as bench:
+        history = [result.tracks for result in bench.run(frames=32)]
+    assert {(t.id, round(t.velocity_mps)) for tracks in history for t in tracks} == {
+        (1, -8),
+        (2, 8),
+    }
+    assert [track.range_m for track in history[-1]] == pytest.approx([28.26, 21.74], abs=0.2)
 
 
 def walker(rng, range_m, velocity_mps, time_s, level_db):
