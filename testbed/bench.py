@@ -92,8 +92,8 @@ class Bench(Acquisition):
 
         Settings that are refused change nothing. Naming other devices ends the run.
         """
+        _frame_for(config)  # An impossible waveform does not even interrupt the run.
         if _wiring(config) != _wiring(self._config):
-            _frame_for(config)
             self.stop()
             with self._control:
                 self._reconnect(config)
@@ -155,21 +155,21 @@ class Bench(Acquisition):
         devices, before = self._devices, self._setup
         try:
             setup = _set_up(devices, config, before)
+            if self._rf_wanted and (_signal(setup) != _signal(before) or not devices.rf_on):
+                self._transmit(setup)
             if devices.simulated and config.scene != self._config.scene:
                 devices.set_scene(config.scene)
                 setup = _set_up(devices, config, setup)  # The default sync depends on the scene.
         except InputError:
-            devices.set_transmit_limit(self._config.radio.max_tx_gain_db)
-            devices.radio.configure(self._config.radio.settings(_frame_for(self._config).b99_hz))
-            if self._rf_wanted and not devices.rf_on:
-                self._transmit()
+            if (config.waveform, config.radio) != (self._config.waveform, self._config.radio):
+                _tune(devices, self._config)
+                if self._rf_wanted:
+                    self._transmit(before)
             raise
         self._config, self._setup = config, setup
-        if self._rf_wanted and (_signal(setup) != _signal(before) or not devices.rf_on):
-            self._transmit()
 
-    def _transmit(self) -> None:
-        self._devices.radio.transmit(self.frame.samples.ravel())
+    def _transmit(self, setup: Setup) -> None:
+        self._devices.radio.transmit(setup.receivers.reference.samples.ravel())
         if not self._rf_wanted:  # `rf_off` came while the radio was starting.
             self._devices.off()
 
@@ -183,7 +183,7 @@ class Bench(Acquisition):
             # A calibration routine may have stored something new since the last run.
             self._setup = _set_up(self._devices, self._config, self._setup)
             if not self._loop.halted:
-                self._transmit()
+                self._transmit(self._setup)
 
     def _next_job(self, count: int) -> Job | None:
         with self._radio_lock:
@@ -222,6 +222,15 @@ def _signal(setup: Setup) -> object:
     return setup.frame, setup.settings.sample_rate_hz, setup.settings.carrier_hz
 
 
+def _tune(devices: Devices, config: BenchConfig) -> tuple[Frame, RadioSettings]:
+    frame = _frame_for(config)
+    devices.set_transmit_limit(config.radio.max_tx_gain_db)
+    settings = devices.radio.configure(config.radio.settings(frame.b99_hz))
+    if not math.isclose(settings.sample_rate_hz, frame.sample_rate_hz, rel_tol=_RATE_ROUNDING):
+        frame = make_frame(config.waveform, settings.sample_rate_hz)
+    return frame, settings
+
+
 def _set_up(devices: Devices, config: BenchConfig, before: Setup | None) -> Setup:
     """Set the radio and build the processing for `config`, keeping what `before` shares with it."""
     old = before.config if before else None
@@ -229,11 +238,7 @@ def _set_up(devices: Devices, config: BenchConfig, before: Setup | None) -> Setu
         assert before.frame is not None
         frame, settings = before.frame, before.settings
     else:
-        frame = _frame_for(config)
-        devices.set_transmit_limit(config.radio.max_tx_gain_db)
-        settings = devices.radio.configure(config.radio.settings(frame.b99_hz))
-        if not math.isclose(settings.sample_rate_hz, frame.sample_rate_hz, rel_tol=_RATE_ROUNDING):
-            frame = make_frame(config.waveform, settings.sample_rate_hz)
+        frame, settings = _tune(devices, config)
     receivers = pool_for(
         Reference(frame.samples, config.waveform.guard_length),
         settings.sample_rate_hz,

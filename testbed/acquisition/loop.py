@@ -125,6 +125,7 @@ class Loop:
                 outcome.set_result((job, job.process()))
             except BaseException as error:
                 outcome.set_exception(error)
+            del taken, job, outcome  # A capture may be large, and the next turn long in coming.
 
     def _take_turn(self) -> tuple[Job, _Outcome] | None:
         with self._turn:

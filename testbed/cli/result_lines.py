@@ -58,7 +58,7 @@ def _optional(value: float | None, style: str) -> str:
 def counts_line(status: Status, not_shown: int) -> str:
     """How many CPIs there have been, and every kind of loss."""
     plural = "" if status.processed == 1 else "s"
-    parts = [f"{status.processed} CPI{plural}", f"{status.gaps} lost by the radio"]
+    parts = [f"{status.processed} CPI{plural}", f"{status.gaps} lost"]
     if not_shown:
         parts.append(f"{not_shown} not shown")
     if status.recorded:

@@ -12,6 +12,7 @@ from testbed.acquisition.processing import Job, ReceiverPool, Setup
 from testbed.config.schema import BenchConfig
 from testbed.config.units import format_quantity
 from testbed.files import SampleFile
+from testbed.files.sigmf import EXTENSION
 from testbed.recording.buffers import Buffers
 from testbed.recording.reference import read_reference
 from testbed.recording.source import Overrides, reprocessed
@@ -57,7 +58,7 @@ class ForeignCapture:
 
     def job(self, index: int) -> Job:
         number = bisect_right(self._starts, index) - 1
-        setup = self._setup_at(self._carriers_hz[number])
+        setup = self._setup_for(number)
         n_samples = self._receivers.samples_per_cpi
         offset = (index - self._starts[number]) * n_samples
         start = self._runs[number].start + offset
@@ -99,9 +100,11 @@ class ForeignCapture:
                 f"samples: {left_out:,} {where} are left out",
             )
 
-    def _setup_at(self, carrier_hz: float) -> Setup:
-        if self._setup is None or self._setup.settings.carrier_hz != carrier_hz:
-            settings = RadioSettings(self._rate_hz, carrier_hz)
+    def _setup_for(self, number: int) -> Setup:
+        # One of our own files, taken through a lower sideband.
+        sign = -1 if self._runs[number].fields.get(f"{EXTENSION}:doppler_sign") == -1 else 1
+        settings = RadioSettings(self._rate_hz, self._carriers_hz[number], doppler_sign=sign)
+        if self._setup is None or self._setup.settings != settings:
             self._setup = Setup(self._receivers, settings, self._tracker, Calibrations())
         return self._setup
 

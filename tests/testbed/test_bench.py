@@ -185,6 +185,23 @@ def test_refused_settings_change_nothing(bench, changes):
     assert mover(result).velocity_mps == pytest.approx(80, abs=0.5)
 
 
+def test_a_frame_that_the_radio_refuses_leaves_the_run_as_it_was(bench, monkeypatch):
+    transmit = bench.devices.radio.transmit
+
+    def transmit_short_frames(samples):
+        if samples.size > FRAME_SAMPLES:
+            raise InputError("too long")
+        transmit(samples)
+
+    monkeypatch.setattr(bench.devices.radio, "transmit", transmit_short_frames)
+    results = bench.run(8)
+    next(results)
+    with pytest.raises(InputError, match="too long"):
+        bench.set({"waveform.symbols": 64, "radio.carrier_hz": 14e9})
+    assert [mover(r).velocity_mps for r in results] == pytest.approx([80] * 7, abs=0.5)
+    assert bench.config == small_config()
+
+
 @pytest.mark.parametrize("limits", [{"frames": 0}, {"frames": 1.5}, {"seconds": np.nan}])
 def test_impossible_limits_are_refused(bench, limits):
     with pytest.raises(InputError, match=next(iter(limits))):

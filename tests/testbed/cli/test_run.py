@@ -3,10 +3,12 @@ import json
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from sim_backend.radio import SimRadio
 from testbed import Replay
 from testbed.cli.app import run_command
 from testbed.cli.output import print_json
@@ -105,6 +107,20 @@ def test_a_replay_prints_what_the_live_run_printed(run, tmp_path):
     assert "part of a recording" in refusal("waveform", "-o", "take 1/frame-0000")
     assert "--reference" in refusal("process", "take 1", "--carrier", "1 GHz")
     assert lines_of("process", "take 1") == live
+
+
+def test_a_lower_sideband_keeps_its_sign_however_it_is_replayed(run, monkeypatch):
+    capture = SimRadio.capture
+
+    def mirrored(radio, n_samples):
+        taken = capture(radio, n_samples)
+        return replace(taken, settings=replace(taken.settings, doppler_sign=-1))
+
+    monkeypatch.setattr(SimRadio, "capture", mirrored)
+    (live,) = lines_of(*run, "--frames", 1, "--record", "take")
+    assert live["detections"][1]["velocity_mps"] == pytest.approx(-80, abs=0.5)
+    assert lines_of("process", "take") == [live]
+    assert lines_of("process", "take/capture-0000", "--reference", "take/frame-0000") == [live]
 
 
 @posix_only
