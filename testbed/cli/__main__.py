@@ -1,0 +1,6 @@
+"""`python -m testbed.cli` is `fmofdm`."""
+
+from testbed.cli.app import main
+
+if __name__ == "__main__":
+    main()
