@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -109,7 +110,7 @@ def dotted(steps: Iterable[str | int]) -> str:
 
 def folded(name: str) -> str:
     """A name with letter case, hyphens, underscores and spaces taken out."""
-    return re.sub(r"[\s_\-\u2010-\u2015]", "", name).casefold()
+    return re.sub(r"[\s_\-\u2010-\u2015]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def nearest(word: str, candidates: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -11,7 +11,7 @@ _UNSIGNED = r"(?:[\d.,]+(?:e[+-]?\d+)?|nan|inf)"
 # MATLAB displays 1 + 2i, and NumPy once wrote 1+-2j.
 _SPACED_IMAGINARY = re.compile(rf"(?<=[\d.]) *\+? *([+-]) *(?={_UNSIGNED}\*?[ij]\b)", re.IGNORECASE)
 _HAS_IMAGINARY = re.compile(r"[\d.*][ij]\b", re.IGNORECASE)
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": None, "\u202f": None, "'": None, "\u2019": None})
+_PLAIN = str.maketrans({"\u2212": "-", "'": None, "\u2019": None})
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -48,11 +48,13 @@ class Dialect:
         try:
             return float(cell)
         except ValueError:
+            # Brackets hold a complex number or a pair, but around one number they may be a minus.
+            is_enclosed = cell.startswith("(") and cell.endswith(")")
             cell = cell.translate(_PLAIN).lower().strip("()[] ")
         try:
             if cell.endswith(("i", "j")) and len(cell) > 1:
                 return complex(cell[:-1].removesuffix("*") + "j")
-            return float(cell.replace("d", "e"))
+            return None if is_enclosed else float(cell.replace("d", "e"))
         except ValueError:
             return None
 

@@ -1,6 +1,7 @@
 """Text tables of I and Q, as instruments, spreadsheets, MATLAB and NumPy write them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.store import Store
 
-_COMMENT_MARKS = ("#", "%", "!", "//")
+# A spreadsheet's #N/A, #DIV/0! or ##### is a lost sample, not a comment.
+_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#(?:NV|#+)[,;\t])([#%!]|//)")
 _SNIFFED_LINES = 200
 _MOST_COLUMNS = 32
 
@@ -37,8 +39,8 @@ def is_text(head: bytes) -> bool:
 
 
 def read_table(request: Request) -> Contents:
-    text = read_text(request.path, MAX_TABLE_BYTES)
-    lines = [pair for pair in enumerate(text.split("\n"), 1) if pair[1].strip(' \t,;|"\xa0')]
+    text = unicodedata.normalize("NFKC", read_text(request.path, MAX_TABLE_BYTES))
+    lines = [pair for pair in enumerate(text.split("\n"), 1) if pair[1].strip(' \t,;|"')]
     uncommented = [line for _, line in lines if not _is_comment(line)]
     sniffed = uncommented[:: max(1, len(uncommented) // _SNIFFED_LINES)]
     dialect, pattern = sniff(sniffed)
@@ -61,7 +63,7 @@ def read_table(request: Request) -> Contents:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS)
+    return bool(_COMMENT.match(line))
 
 
 def _columns(
@@ -77,7 +79,8 @@ def _columns(
         request.warn(f"line {lines[first][0]} numbers the columns, and is taken as their header")
         first += 1
     titles = {line for _, line in lines[:first]}
-    _check_edges(lines[:first], lines[last + 1 :], dialect, pattern, request)
+    _check_titles(lines[:first], dialect, pattern, request)
+    _check_footer(lines[last + 1 :], request)
 
     values = np.empty((last + 1 - first, len(places)), complex)
     n_rows = 0
@@ -109,21 +112,25 @@ def _is_numbered_header(line: str, following: str, dialect: Dialect) -> bool:
     return has_decimals and cells == [str(place) for place in range(len(cells))]
 
 
-def _check_edges(
-    above: list[Line],
-    below: list[Line],
-    dialect: Dialect,
-    pattern: tuple[bool, ...],
-    request: Request,
+def _check_titles(
+    above: list[Line], dialect: Dialect, pattern: tuple[bool, ...], request: Request
 ) -> None:
-    """A damaged first or last row must not pass for a title or a footer."""
-    for number, line in above[-1:]:
+    """A damaged first row must not pass for a title."""
+    is_past_header = False
+    for at, (number, line) in enumerate(above, 1):
         cells, found = dialect.split(line), dialect.pattern(line)
-        has_decimals = any(dialect.decimal_mark in cell for cell in cells[:2])
-        if len(found) >= len(pattern) - 1 and found[:1] == (True,) and has_decimals:
+        has_number = any(found) and not _is_comment(line)
+        if has_number and is_past_header and len(cells) <= len(pattern):
             raise _bad_line(number, line, sum(pattern), request)
-        if len(cells) == len(pattern) and not cells[0] and has_decimals:
-            raise _bad_line(number, line, sum(pattern), request)
+        is_past_header |= len(cells) == len(pattern) and bool(iq_pairs(cells)) and not any(found)
+        decimals = [
+            c for c, ok in zip(cells, found, strict=True) if ok and dialect.decimal_mark in c
+        ]
+        if has_number and decimals and at == len(above):
+            request.warn(f"line {number}, `{excerpt(line)}`, is taken for a title, not a sample")
+
+
+def _check_footer(below: list[Line], request: Request) -> None:
     for number, line in below:
         if not _is_comment(line) and re.search("[0-9]", line):
             request.warn(
