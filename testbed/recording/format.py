@@ -59,6 +59,7 @@ class FrameHeader(_Fields):
 class PartHeader(_Fields):
     """The global fields of a file of captures."""
 
+    sample_rate_hz: float = Field(gt=0, alias="core:sample_rate")
     samples_per_capture: int = Field(ge=1)
     # A bare name: a recording never leads a reader out of its folder.
     frame: str = Field(pattern=r"^frame-[0-9]+$")
@@ -112,7 +113,7 @@ def check_version(fields: Mapping[str, Any], path: Path) -> None:
             f"{path}: was not recorded by fmofdm, so it holds no frame; name the transmitted "
             "frame with --reference, --symbol-length and --guard"
         )
-    if version != FORMAT_VERSION:
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise NewerFormatError(
             f"{path}: is in recording format version {version!r}, and this release reads version "
             f"{FORMAT_VERSION}; install a newer fmofdm-testbed"

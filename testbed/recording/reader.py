@@ -173,7 +173,7 @@ class Recording:
     def _setup_for(self, part: _Part, position: int) -> Setup:
         entry, tables = part.entries[position], part.tables[position]
         settings = RadioSettings(
-            part.file.require_sample_rate(),
+            part.header.sample_rate_hz,
             entry.carrier_hz,
             entry.tx_gain_db,
             entry.rx_gain_db,

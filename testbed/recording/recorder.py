@@ -131,6 +131,7 @@ class Recorder:
     def _start_part(self, capture: Capture, setup: Setup, is_integer: bool) -> PartWriter:
         self._close_part()
         header = PartHeader(
+            sample_rate_hz=capture.settings.sample_rate_hz,
             samples_per_capture=capture.samples.size,
             frame=self._frame_name(setup),
             bench=self._tables,

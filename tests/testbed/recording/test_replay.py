@@ -193,6 +193,7 @@ def test_settings_that_no_longer_load_do_not_cost_the_recording(folder, live):
         ("frame", {"fmofdm:version": 2}, "version 2.*newer"),
         ("capture", {"fmofdm:version": None}, "--reference"),
         ("capture", {"fmofdm:frame": "../frame-0000"}, "fmofdm:frame is damaged"),
+        ("capture", {"core:sample_rate": None}, "core:sample_rate is damaged"),
         ("capture", {"fmofdm:frame": "frame-0007"}, "frame-0007"),
         ("capture", {"fmofdm:samples_per_capture": 100}, "do not fit"),
         ("capture", {"fmofdm:bench": {"receiver": {"kind": 3}}}, "receiver.kind"),
