@@ -52,6 +52,9 @@ def _adopt() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
+    # Freeing one large block teaches glibc to keep its memory between trials. Otherwise a sixth
+    # of the time goes on faulting each frame's pages in again.
+    bytes(31 * 2**20)
 
 
 @contextmanager

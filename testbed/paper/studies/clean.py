@@ -26,8 +26,8 @@ _SCENES = {
     "one velocity": (0.0, 0.0),
     "two velocities": (channel.TARGET_STEP_RAD, channel.INTERFERER_STEP_RAD),
 }
-_LEVELS_DB = np.arange(-90, 0.5, 1)
 _HALVINGS = 6
+_LEVELS_DB = np.linspace(-90, 0, 2**_HALVINGS + 1)
 
 
 def _guard(setup: Setup) -> int:

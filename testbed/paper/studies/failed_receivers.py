@@ -97,7 +97,7 @@ def report(setup: Setup, trials: Trials) -> Report:
             trials.estimate(lambda mean: mean["b99_cells"] / setup.fm.active_subcarriers),
             allowance=rounded(0.1),
             cause=Cause(
-                0.2, "The paper's figure takes B99 = 5.15 m, without its own 2 % correction."
+                0.2, "3.9 is what B99 = 5.15 m gives, without the paper's own 2 % correction."
             ),
         ),
         Claim(

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from calibration.metrics import db_array
+from drivers.errors import InputError
 from testbed import theory
 from testbed.paper import channel
 from testbed.paper.claims import MATCHES_DB, Allowance, Claim, Finding, about, stated
@@ -22,7 +23,14 @@ _FM, _CE, _CP = range(3)
 
 def _setups(setup: Setup) -> list[Setup]:
     narrow_hz = _NARROW_SHARE * setup.b99 * setup.sample_rate_hz
-    return [setup, setup.changed(bandwidth_hz=narrow_hz, modulation_index=None)]
+    narrow = setup.changed(bandwidth_hz=narrow_hz, modulation_index=None)
+    active = setup.fm.active_subcarriers
+    try:
+        theory.index_for_b99(narrow.b99, setup.length, active)
+    except InputError:
+        # A bench whose subcarriers alone would fill the narrow band.
+        narrow = narrow.changed(active_subcarriers=max(2, active // 4 * 2))
+    return [setup, narrow]
 
 
 def _counts(setup: Setup) -> list[int]:

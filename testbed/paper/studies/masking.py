@@ -60,8 +60,8 @@ def _claims(setup: Setup, trials: Trials) -> list[Claim]:
             rounded(0.1),
             cause=Cause(
                 2,
-                "We measure against the weak target's own level. The paper shows one draw, in which "
-                "the response at 35 m also holds a sidelobe, at a phase that it does not state.",
+                "We use the weak target's own level. In any one draw the response at 35 m also "
+                "holds a sidelobe, at a phase that the paper does not state.",
             ),
         ),
         Claim(

@@ -108,6 +108,13 @@ def test_another_bench_is_judged_on_the_theory_alone():
     assert resolution["measured"] > 8
 
 
+def test_the_narrow_band_still_runs_where_the_subcarriers_would_fill_it():
+    grid = ["symbols=8", "symbol_length=256", "active_subcarriers=100", "bandwidth_hz=160e6"]
+    setup = setup_for(load_config("paper", [f"waveform.{key}" for key in grid]))
+    rows = rows_of("integration", setup=setup, trials=2)
+    assert all(row["measured"] is not None for row in rows if "Half bandwidth" in row["claim"])
+
+
 def test_a_grid_too_small_for_the_scenes_is_refused():
     config = load_config("paper", ["waveform.symbol_length=128", "waveform.active_subcarriers=8"])
     with pytest.raises(InputError, match="range cells"):
