@@ -45,7 +45,8 @@ class ForeignCapture:
         ]
         self._times_s = self._run_times_s()
         self._reference = read_reference(reference, symbol_length, guard_length)
-        self._file_warnings = tuple(dict.fromkeys((*capture.warnings, *reference.warnings)))
+        doubts = (*capture.warnings, *reference.warnings, *_borrowed(capture, reference))
+        self._file_warnings = tuple(dict.fromkeys(doubts))
         self._override(overrides)
 
     def __len__(self) -> int:
@@ -120,6 +121,19 @@ class ForeignCapture:
             times_s.append(next_s)
             next_s += run.n_samples / self._rate_hz
         return times_s
+
+
+def _borrowed(capture: SampleFile, reference: SampleFile) -> list[str]:
+    """A frame may have been sent at another rate or carrier than its file says."""
+    return [
+        f"{capture.path.name} gives no {name}, so the reference's {format_quantity(value, 'Hz')} "
+        f"is used; state it with {flag}"
+        for name, flag, own, value in (
+            ("sample rate", "--sample-rate", capture.sample_rate_hz, reference.sample_rate_hz),
+            ("carrier", "--carrier", capture.carrier_hz, reference.carrier_hz),
+        )
+        if value and not own
+    ]
 
 
 def _sample_rate_hz(capture: SampleFile, reference: SampleFile) -> float:

@@ -76,7 +76,9 @@ def test_sync_is_none_unless_told(samples):
 
 def test_rate_and_carrier_come_from_flags_then_the_capture_then_the_reference(samples):
     np.round(samples.view(np.float32) * 2048).astype("<i2").tofile("raw.bin")
-    assert_finds(lines_of("process", "raw.bin", *AGAINST, "--datatype", "ci16_le"), [47] * 4)
+    lines = lines_of("process", "raw.bin", *AGAINST, "--datatype", "ci16_le")
+    assert_finds(lines, [47] * 4)
+    assert [text.split()[-1] for text in lines[0]["warnings"]] == ["--sample-rate", "--carrier"]
     write_sigmf("capture", samples, captures=[{"core:sample_start": 0, "core:frequency": 14e9}])
     assert_finds(lines_of("process", "capture", *AGAINST), [94] * 4)
     assert_finds(lines_of("process", "capture", *AGAINST, "--carrier", "56GHz"), [23.5] * 4)
