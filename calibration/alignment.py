@@ -14,6 +14,8 @@ EDGE_SAMPLES = 32
 _FEWEST_SHARED = 6 * EDGE_SAMPLES
 _MIRRORED_SAMPLES = 256
 _NEWTON_STEPS = 12
+_ROUNDS = 6
+_SETTLED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -94,13 +96,17 @@ def _refined(coarse: Alignment, sent: Signal, received: Signal, share: float) ->
         return reference[:count], measured[:count]
 
     alignment = coarse
-    for _ in range(2):
+    # Each error biases the other's estimate a little, so they are taken out in turns.
+    for _ in range(_ROUNDS):
         reference, measured = shared(alignment)
+        delay, offset = residual_delay(reference, measured), residual_offset(reference, measured)
         alignment = replace(
             alignment,
-            delay_samples=alignment.delay_samples + residual_delay(reference, measured),
-            frequency_offset=alignment.frequency_offset + residual_offset(reference, measured),
+            delay_samples=alignment.delay_samples + delay,
+            frequency_offset=alignment.frequency_offset + offset,
         )
+        if max(abs(delay), abs(offset) * len(reference)) < _SETTLED:
+            break
     reference, measured = shared(alignment)
     gain = complex_gain(reference, measured)
     explained = abs(gain) ** 2 * mean_power(reference)

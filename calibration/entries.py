@@ -41,11 +41,16 @@ class Entry(Section):
 
 
 class RangeCalibration(Entry):
-    """How much further away than they are things appear, in samples of round trip."""
+    """How much further away than they are things appear.
+
+    Attributes:
+        advance_samples: The part of a delay too long for the map that is taken off each capture.
+    """
 
     kind: Literal["range"] = "range"
     delay_samples: float
     offset_m: float
+    advance_samples: int = Field(default=0, ge=0)
     scatter_samples: float = Field(ge=0, description="Standard deviation from capture to capture")
     standard: str = Field(description="The cable or reflector")
 

@@ -62,5 +62,5 @@ def spectrum(samples: Signal, sample_rate_hz: float, points: int = 2048) -> Spec
         bins = np.fft.fft(segments[start : start + _SEGMENTS_AT_ONCE] * window)
         power += np.sum(bins.real**2 + bins.imag**2, axis=0)
     power /= len(segments) * points * (window @ window)
-    frequency_hz = (np.arange(points) - points // 2) * (sample_rate_hz / points)
+    frequency_hz = (np.arange(points, dtype=np.float64) - points // 2) * (sample_rate_hz / points)
     return Spectrum(frequency_hz, np.fft.fftshift(power))

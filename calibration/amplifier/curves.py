@@ -7,11 +7,13 @@ import numpy as np
 
 from calibration.metrics import Real, Signal
 
-# Small-signal gain is the mean over the lowest drives, as far as it stays this flat.
-_FLAT_DB = 0.1
-_SMALL_SIGNAL_SPAN_DB = 4.0
+# Small-signal gain comes from the lowest drives, as far as they are barely compressed.
+_SMALL_SIGNAL_SPAN_DB = 8.0
+_BARELY_DB = 0.5
+_LINEAR_DB = 0.15
 # An output that rises by less than this for each decibel of drive has saturated.
 _PLATEAU_SLOPE = 0.1
+_SLOPE_SPAN_DB = 2.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +65,13 @@ def compression(input_db: Sequence[float], output_db: Sequence[float]) -> Compre
     """From output against rising drive."""
     drive, output = np.asarray(input_db, float), np.asarray(output_db, float)
     gain = output - drive
-    lowest = drive <= drive[0] + _SMALL_SIGNAL_SPAN_DB
-    started_linear = True
-    if lowest.sum() > 1:
-        fall_db = -np.polyfit(drive[lowest], gain[lowest], 1)[0] * np.ptp(drive[lowest])
-        started_linear = bool(fall_db <= _FLAT_DB)
-    small_signal_db = float(gain[lowest].mean() if started_linear else gain[0])
+    lowest = (drive <= drive[0] + _SMALL_SIGNAL_SPAN_DB) & (gain > gain[0] - _BARELY_DB)
+    small_signal_db, started_linear = float(gain[0]), bool(lowest.all())
+    if lowest.sum() > 2:
+        # Compression starts in proportion to power, so a line leads back to the gain at none.
+        power = 10 ** ((drive[lowest] - drive[0]) / 10)
+        slope, small_signal_db = map(float, np.polyfit(power, gain[lowest], 1))
+        started_linear = abs(slope) <= _LINEAR_DB
     lost = small_signal_db - gain
 
     p1db_input = p1db_output = None
@@ -79,9 +82,11 @@ def compression(input_db: Sequence[float], output_db: Sequence[float]) -> Compre
 
     saturated_output = None
     if len(drive) > 2 and lost[-1] >= 1:
-        # Over a decibel at least, so that a meter's noise is not taken for a slope.
-        earlier = max(int(np.searchsorted(drive, drive[-1] - 1, side="right")) - 1, 0)
-        if output[-1] - output[earlier] < _PLATEAU_SLOPE * (drive[-1] - drive[earlier]):
+        # The slope at the last drive, fitted over enough decibels that a meter's noise is not one.
+        last = slice(
+            min(int(np.searchsorted(drive, drive[-1] - _SLOPE_SPAN_DB)), len(drive) - 3), None
+        )
+        if np.polyfit(drive[last] - drive[-1], output[last], 2)[1] < _PLATEAU_SLOPE:
             saturated_output = float(output.max())
     return Compression(
         small_signal_db,

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.alignment import Alignment, align, residual_offset
+from calibration.alignment import Alignment, align, complex_gain, residual_offset
 from calibration.amplifier.memoryless_fit import fit_rapp, fit_saleh
 from calibration.amplifier.model_file import ModelFile, ScoredModel
 from calibration.amplifier.models import Model
 from calibration.amplifier.polynomial_fit import MAX_DELAY, fit_polynomials, fit_rough_polynomial
-from calibration.metrics import Signal, nmse_db, papr_db
+from calibration.metrics import Signal, db, mean_power, nmse_db, papr_db
 from drivers.errors import InputError
 
 MIN_SAMPLES = 512
@@ -18,6 +18,12 @@ MAX_SAMPLES = 2**23
 _FITTED_SHARE = 0.75
 # More samples than these cost time and teach a model of a few hundred terms nothing.
 _MOST_FITTED = 2**17
+# Several times the longest memory of any model.
+_CONTEXT = 8 * MAX_DELAY
+_NEARLY_WHOLE = (1e-3, 0.3)
+_CLEARLY_DB = 0.05
+# A DC offset that is less of the error than this is left alone.
+_DC_SHARE = 0.05
 _CONSTANT_ENVELOPE_DB = 1.0
 # Unrelated records of n samples reach a coherence of some tens over n, by chance.
 _CHANCE_COHERENCE = 100
@@ -74,13 +80,11 @@ def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Fit:
         )
 
     fitted = _around_peak(np.abs(sent[index[:split]]))
-    aligned_in, aligned_out = alignment.apply(sent, received)
-    # Distortion and memory are noise to the first estimate of the frequency offset, whose error
-    # grows into the scored quarter. Against a model's output they are not.
-    rough = fit_rough_polynomial(aligned_in[fitted], aligned_out[fitted])
-    offset = residual_offset(_predict(rough, sent, index[:split], 1), aligned_out[:split])
-    alignment = replace(alignment, frequency_offset=alignment.frequency_offset + offset)
-    aligned_in, aligned_out = alignment.apply(sent, received)
+    alignment, dc = _sharpened(alignment, sent, received, split, fitted)
+    if dc:
+        level_db = db(abs(dc) ** 2 / mean_power(received))
+        warnings.append(f"a DC offset, {-level_db:.0f} dB below the output, was taken out of it")
+    aligned_in, aligned_out = alignment.apply(sent, received - dc)
 
     pair = aligned_in[fitted], aligned_out[fitted]
     plain, generalised = fit_polynomials(*pair, sample_rate_hz)
@@ -110,6 +114,36 @@ def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Fit:
     )
 
 
+def _sharpened(
+    first: Alignment, sent: Signal, received: Signal, split: int, fitted: slice
+) -> tuple[Alignment, complex]:
+    """A better alignment and the receiver's DC offset, from the first `split` shared samples.
+
+    Distortion and memory are noise to the first estimates, and an error in frequency grows into
+    the scored quarter. Against a rough model's output they are not.
+    """
+    # Memory drags a correlation peak off a delay that is really whole, and undoing a delay that
+    # is not there costs a signal that fills its band hundreds of taps.
+    candidates = [first]
+    whole = round(first.delay_samples)
+    if _NEARLY_WHOLE[0] < abs(first.delay_samples - whole) < _NEARLY_WHOLE[1]:
+        candidates.append(replace(first, delay_samples=whole))
+    trials = []
+    for preference, candidate in enumerate(candidates):
+        aligned_in, aligned_out = candidate.apply(sent, received)
+        rough, cost_db = fit_rough_polynomial(aligned_in[fitted], aligned_out[fitted])
+        trials.append((cost_db + preference * _CLEARLY_DB, candidate, rough, aligned_out[:split]))
+    _, alignment, rough, measured = min(trials, key=lambda trial: trial[0])
+
+    predicted = _predict(rough, sent, alignment.shared(len(sent), len(received))[:split], 1)
+    constant = alignment.apply(sent, np.ones_like(received))[1][:split]
+    dc = complex_gain(constant, measured - predicted)
+    if abs(dc) ** 2 < max(_DC_SHARE, _CHANCE_COHERENCE / split) * mean_power(measured - predicted):
+        dc = 0j
+    offset = residual_offset(predicted, measured - dc * constant)
+    return replace(alignment, frequency_offset=alignment.frequency_offset + offset), dc
+
+
 def _checked(samples: Signal, name: str) -> Signal:
     if not MIN_SAMPLES <= samples.size <= MAX_SAMPLES:
         raise InputError(
@@ -133,5 +167,5 @@ def _around_peak(amplitude: NDArray[np.float64]) -> slice:
 
 def _predict(model: Model, sent: Signal, index: NDArray[np.int64], sample_rate_hz: float) -> Signal:
     """The output at these samples, given their real neighbours and zeros beyond the record."""
-    context = np.pad(sent, MAX_DELAY)[index[0] : index[-1] + 1 + 2 * MAX_DELAY]
-    return model.amplify(context, sample_rate_hz)[MAX_DELAY:-MAX_DELAY]
+    context = np.pad(sent, _CONTEXT)[index[0] : index[-1] + 1 + 2 * _CONTEXT]
+    return model.amplify(context, sample_rate_hz)[_CONTEXT:-_CONTEXT]

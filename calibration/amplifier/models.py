@@ -60,10 +60,16 @@ class Saleh(Section):
 
 
 class Branch(Section):
-    """x[n] |x[n - envelope_lag]|^(order - 1), through a filter of (real, imaginary) taps."""
+    """x[n] |x[n - envelope_lag]|^(order - 1), through a filter of (real, imaginary) taps.
+
+    Attributes:
+        envelope_memory: If not 0, the envelope is an RMS that decays over this many samples, as
+            a bias network's or a junction's temperature does.
+    """
 
     order: int = Field(ge=1, le=32)
     envelope_lag: int = Field(default=0, ge=-1024, le=1024)
+    envelope_memory: float = Field(default=0.0, ge=0)
     first_delay: int = Field(default=0, ge=-4096, le=4096)
     taps: tuple[tuple[float, float], ...] = Field(min_length=1, max_length=4096)
 
@@ -76,11 +82,11 @@ class Branch(Section):
         impulse[self.first_delay + np.arange(len(self.taps))] = self.complex_taps()
         values = np.fft.fftshift(np.fft.fft(impulse))
         grid = np.linspace(-0.5, 0.5, _RESPONSE_POINTS + 1)
-        return np.interp(cycles, grid, np.append(values, values[0]))
+        return np.interp(cycles, grid, np.append(values, values[0])).astype(complex)
 
 
 class MemoryPolynomial(Section):
-    """A sum of branches, in x scaled by `max_input`; generalised where an envelope has a lag.
+    """A sum of branches, in x scaled by `max_input`; generalised if an envelope lags or lingers.
 
     Past `max_input` a polynomial runs wild, so the model follows its tangent briefly and then
     holds. Delays are in samples at `sample_rate_hz`, and keep their length in seconds at any other.
@@ -97,7 +103,8 @@ class MemoryPolynomial(Section):
         cycles = np.fft.fftfreq(len(scaled)) * ratio
         bins = np.zeros(len(scaled), complex)
         for branch in self.branches:
-            term = polynomial_term(scaled, branch.order, branch.envelope_lag * ratio)
+            lag, memory = branch.envelope_lag * ratio, branch.envelope_memory * ratio
+            term = polynomial_term(scaled, branch.order, lag, memory)
             bins += np.fft.fft(term) * branch.response(cycles)
         return np.fft.ifft(bins)
 
@@ -105,7 +112,7 @@ class MemoryPolynomial(Section):
         """Of a steady carrier: the gain 20 dB below `max_input`, and the largest output."""
         drive = np.linspace(0, 1 + 3 * _TANGENT_REACH, _CURVE_POINTS)
         output = sum(
-            branch.complex_taps().sum() * polynomial_term(drive + 0j, branch.order, 0)
+            branch.complex_taps().sum() * polynomial_term(drive + 0j, branch.order)
             for branch in self.branches
         )
         amplitude = np.abs(output)
@@ -116,13 +123,20 @@ class MemoryPolynomial(Section):
 Model = Annotated[Rapp | Saleh | MemoryPolynomial, Field(discriminator="kind")]
 
 
-def polynomial_term(scaled: Signal, order: int, envelope_lag: float) -> Signal:
+def polynomial_term(
+    scaled: Signal, order: int, envelope_lag: float = 0, envelope_memory: float = 0
+) -> Signal:
     """x[n] |x[n - envelope_lag]|^(order - 1) for |x| <= 1; a tangent that levels off beyond."""
     amplitude = np.abs(scaled)
     envelope = amplitude
+    if envelope_memory:
+        pole = np.exp(-1 / envelope_memory)
+        decay = (1 - pole) / (1 - pole * np.exp(-2j * np.pi * np.fft.rfftfreq(len(scaled))))
+        power = np.fft.irfft(np.fft.rfft(np.minimum(amplitude, 1) ** 2) * decay, len(scaled))
+        envelope = np.sqrt(np.clip(power, 0, 1))
     if envelope_lag:
         index = np.arange(len(scaled))
-        envelope = np.interp((index - envelope_lag) % len(scaled), index, amplitude)
+        envelope = np.interp((index - envelope_lag) % len(scaled), index, envelope)
     if amplitude.max() <= 1:
         return scaled * envelope ** (order - 1)
 

@@ -18,6 +18,7 @@ _DEPTHS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 80, 96, 128, 192, 256, M
 _RIDGES = tuple(10.0**power for power in range(-10, -1))
 _CROSS_ORDERS = (2, 3, 4)
 _MAX_ENVELOPE_LAG = 4
+_ENVELOPE_MEMORIES = (4, 10, 25, 60, 150, 400)
 _MOST_TERMS = 900
 _ROWS_PER_TERM = 5
 _HELD_OUT = 0.25
@@ -33,7 +34,8 @@ class Size:
 
     Attributes:
         low_after: The longest delay of orders 2 and 3; `after` is that of the higher ones.
-        lags: Envelopes this many samples either side of the signal are terms as well.
+        generalised: Whether slow averages of the envelope, and `lags`, are terms too.
+        lags: Envelopes this many samples either side of the signal.
         ridge: Pulls the taps towards a plain gain where the input says nothing about them.
     """
 
@@ -43,29 +45,31 @@ class Size:
     before: int = 2
     after: int = 4
     low_after: int = 0
+    generalised: bool = False
     lags: int = 0
     cross_before: int = 0
     cross_after: int = 0
     ridge: float = 1e-7
 
     def delays(self) -> list[range]:
-        """Of each branch: the orders first, then the lagged envelopes."""
+        """Of each branch: the orders first, then the slow and the lagged envelopes."""
         low_after = max(self.low_after, self.after)
         linear = range(-max(self.linear_before, self.before), max(self.linear_after, low_after) + 1)
         low = range(-self.before, low_after + 1)
         high = range(-self.before, self.after + 1)
         cross = range(-min(self.cross_before, self.before), min(self.cross_after, self.after) + 1)
         orders = [linear, low, low, *[high] * (self.order - 3)][: self.order]
-        return orders + [cross] * (2 * self.lags * len(_CROSS_ORDERS))
+        crossed = len(_ENVELOPE_MEMORIES) + 2 * self.lags * len(_CROSS_ORDERS)
+        return orders + [cross] * (crossed if self.generalised else 0)
 
 
 def fit_polynomials(
     sent: Signal, received: Signal, sample_rate_hz: float
 ) -> tuple[MemoryPolynomial, MemoryPolynomial]:
-    """The best memory polynomial, and the best with lagged envelopes added to it."""
+    """The best memory polynomial, and the best with slow and lagged envelopes added to it."""
     plain = _Basis(sent, received, MAX_ORDER)
     start = Size(order=min(Size.order, plain.order))
-    size = plain.choose(
+    size, _ = plain.choose(
         start,
         linear_after=_DEPTHS,
         linear_before=_DEPTHS,
@@ -75,10 +79,11 @@ def fit_polynomials(
         before=_DEPTHS,
         ridge=_RIDGES,
     )
-    crossed = _Basis(sent, received, size.order, _MAX_ENVELOPE_LAG)
-    larger = crossed.choose(
-        size,
-        lags=tuple(range(crossed.lags + 1)),
+    crossed = _Basis(sent, received, size.order, generalised=True)
+    larger, _ = crossed.choose(
+        replace(size, generalised=True),
+        lags=tuple(range(_MAX_ENVELOPE_LAG + 1)),
+        generalised=(False, True),
         cross_after=_DEPTHS,
         cross_before=_DEPTHS,
         after=_DEPTHS,
@@ -87,28 +92,31 @@ def fit_polynomials(
     return plain.model(size, sample_rate_hz), crossed.model(larger, sample_rate_hz)
 
 
-def fit_rough_polynomial(sent: Signal, received: Signal) -> MemoryPolynomial:
-    """A quick model at a sample rate of 1, which explains enough to sharpen an alignment."""
+def fit_rough_polynomial(sent: Signal, received: Signal) -> tuple[MemoryPolynomial, float]:
+    """A quick model at a sample rate of 1, good enough to sharpen an alignment, and its cost."""
     basis = _Basis(sent, received, 7)
-    start = Size(order=basis.order)
-    return basis.model(
-        basis.choose(start, linear_after=_DEPTHS[::2], linear_before=_DEPTHS[::2]), 1
-    )
+    depths = _DEPTHS[::2]
+    size, cost_db = basis.choose(Size(basis.order), linear_after=depths, linear_before=depths)
+    return basis.model(size, 1), cost_db
 
 
 class _Basis:
     """The terms of one record, made orthonormal: powers of |x| are too alike to solve for."""
 
-    def __init__(self, sent: Signal, received: Signal, order: int, lags: int = 0) -> None:
+    def __init__(
+        self, sent: Signal, received: Signal, order: int, generalised: bool = False
+    ) -> None:
         self._peak = float(np.abs(sent).max())
         scaled = sent / self._peak
         self._gain = complex_gain(scaled, received)
         self._target = received - self._gain * scaled
         self._floor = _EXACT * mean_power(received)
 
-        self._kinds = [(k, 0) for k in range(1, order + 1)] + [
-            (k, side * lag) for lag in range(1, lags + 1) for side in (1, -1) for k in _CROSS_ORDERS
-        ]
+        self._kinds = [(k, 0, 0) for k in range(1, order + 1)]
+        if generalised:
+            self._kinds += [(3, 0, memory) for memory in _ENVELOPE_MEMORIES]
+            lags = [side * lag for lag in range(1, _MAX_ENVELOPE_LAG + 1) for side in (1, -1)]
+            self._kinds += [(k, lag, 0) for lag in lags for k in _CROSS_ORDERS]
         terms = np.array([polynomial_term(scaled, *kind) for kind in self._kinds])
         orthogonal, triangle = linalg.qr(terms.T, mode="economic")
         # With a constant envelope every order is the same signal: keep those before a repeat.
@@ -116,14 +124,13 @@ class _Basis:
         novel[1:] &= np.abs(scaled).std() > 1e-3
         usable = len(novel) if novel.all() else int(novel.argmin())
         self.order = min(order, usable)
-        self.lags = (usable - self.order) // (2 * len(_CROSS_ORDERS))
         self._signals = orthogonal.T[:usable] * np.sqrt(len(sent))
         self._triangle = triangle[:usable, :usable] / np.sqrt(len(sent))
         self._before = min(MAX_ADVANCE, len(sent) // 32)
         self._after = min(MAX_DELAY, len(sent) // 12)
 
-    def choose(self, start: Size, **choices: tuple[float, ...]) -> Size:
-        """Vary one dimension at a time until none lowers the error on the held-out samples."""
+    def choose(self, start: Size, **choices: tuple[float, ...]) -> tuple[Size, float]:
+        """Vary one dimension at a time until none lowers the cost: held-out error, in dB."""
         split = int((1 - _HELD_OUT) * len(self._target))
         equations = self._equations(split)
         held_out = slice(split, len(self._target) - self._before)
@@ -149,7 +156,7 @@ class _Basis:
             earlier = size
             for name, values in choices.items():
                 size = min([size, *(replace(size, **{name: v}) for v in values)], key=cost)  # type: ignore[arg-type]
-        return size
+        return size, cost(size)
 
     def model(self, size: Size, sample_rate_hz: float) -> MemoryPolynomial:
         """Fitted on the whole record, and turned back into plain powers of |x|."""
@@ -166,10 +173,11 @@ class _Basis:
             Branch(
                 order=order,
                 envelope_lag=lag,
+                envelope_memory=memory,
                 first_delay=span.start,
                 taps=tuple((t.real, t.imag) for t in row[span.start - first : span.stop - first]),
             )
-            for (order, lag), span, row in zip(self._kinds, delays, grid, strict=False)
+            for (order, lag, memory), span, row in zip(self._kinds, delays, grid, strict=False)
         )
         return MemoryPolynomial(
             sample_rate_hz=sample_rate_hz, max_input=self._peak, branches=branches

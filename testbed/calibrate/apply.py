@@ -1,6 +1,5 @@
 """Applies a bench's stored calibrations to a run, live or replayed."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from calibration.entries import PowerCalibration, RangeCalibration, ResponseCali
 from calibration.store import Calibrations
 from drivers.radio import Capture, RadioSettings
 from testbed.calibrate.storage import conditions_of, stored_calibrations
+from testbed.radar.geometry import metres_per_sample
 from testbed.radar.result import Result
 
 __all__ = ["Corrector", "stored_calibrations"]
@@ -39,12 +39,9 @@ class Corrector:
 
         self._advance, self._offset_m = 0, 0.0
         if zero := calibrations.find(RangeCalibration, "range", conditions):
-            self._offset_m = zero.offset_m
-            # With nothing to synchronise on, a delay eats into the guard and may outgrow it, so
-            # its whole samples come off the capture. The axis moves by the rest.
-            if sync == "none" and abs(zero.delay_samples) >= 1:
-                self._advance = math.floor(zero.delay_samples)
-                self._offset_m *= 1 - self._advance / zero.delay_samples
+            self._advance = zero.advance_samples
+            advanced_m = self._advance * metres_per_sample(settings.sample_rate_hz)
+            self._offset_m = zero.offset_m - advanced_m
 
         self.tx_peak_dbm: float | None = None
         power = calibrations.find(PowerCalibration, "power", conditions)

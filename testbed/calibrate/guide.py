@@ -28,14 +28,17 @@ class Guide:
         connect: Returns once the user has connected what the text says, or raises `Cancelled`.
             RF and the amplifier's supply are off meanwhile.
         cancel: Set it from any thread, and the routine stops after the reading in progress.
+        mention: If given, it takes the place of `connect` on a simulated or emulated bench,
+            where there is nothing to wait for.
     """
 
     connect: Callable[[str], None] = lambda text: None
     progress: Callable[[Step], None] = lambda step: None
     cancel: threading.Event = field(default_factory=threading.Event)
+    mention: Callable[[str], None] | None = None
 
-    def ask(self, text: str) -> None:
-        self.connect(text)
+    def ask(self, text: str, real: bool) -> None:
+        (self.connect if real or self.mention is None else self.mention)(text)
         self.check()
 
     def report(self, step: Step) -> None:

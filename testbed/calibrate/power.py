@@ -8,7 +8,7 @@ from calibration.alignment import align
 from calibration.amplifier.limits import Level, reason_to_stop
 from calibration.entries import PowerCalibration
 from calibration.metrics import db
-from drivers.amplifier import AmplifierSettings
+from drivers.amplifier import AmplifierSettings, CurrentLimitError
 from drivers.errors import DeviceError, InputError
 from drivers.radio import Samples
 from testbed.calibrate.guide import Guide, Step
@@ -22,6 +22,7 @@ _SYMBOLS = 8
 _OVER_FLOOR_DB = 20.0
 _FLOOR_READINGS = 3
 _FEWEST_POINTS = 3
+_BLIND_STEPS = 15
 _CAPTURES = 3
 # A Pluto's receiver is damaged from about +2.5 dBm.
 _LOUDEST_INPUT_DBM = -5.0
@@ -41,8 +42,7 @@ def calibrate_power(
         raise InputError(
             "a power calibration needs a power meter; give the bench [instruments.power_meter]"
         )
-    bypassed = {"amplifier": None, "scene": config.scene.model_copy(update={"amplifier": None})}
-    with measuring(config, guide, config.model_copy(update=bypassed) if drive else None) as session:
+    with measuring(config, guide, _without_amplifier(config) if drive else None) as session:
         samples = session.frame_of("fm-ofdm", symbols=_SYMBOLS).samples
         levels = _transmit_levels(session, samples, drive)
         entry = PowerCalibration(
@@ -59,6 +59,17 @@ def calibrate_power(
         full_scale_dbm = _receive_level(session, samples, entry, through_loss_db)
         both = entry.model_copy(update={"rx_full_scale_dbm": full_scale_dbm})
         return session.store(both, "sample_rate_hz", "carrier_hz", "rx_gain_db")
+
+
+def _without_amplifier(config: BenchConfig) -> BenchConfig:
+    """Its supply stays off while it is out of the circuit."""
+    return config.model_copy(
+        update={
+            "amplifier": None,
+            "instruments": config.instruments.model_copy(update={"supply": None}),
+            "scene": config.scene.model_copy(update={"amplifier": None}),
+        }
+    )
 
 
 def _transmit_levels(session: Session, samples: Samples, drive: bool) -> list[Level]:
@@ -80,20 +91,28 @@ def _transmit_levels(session: Session, samples: Samples, drive: bool) -> list[Le
     top_db = config.radio.max_tx_gain_db
     count = math.ceil(max(_SPAN_DB, top_db - config.radio.tx_gain_db) / _STEP_DB) + 1
     limits = AmplifierSettings() if drive else config.amplifier or AmplifierSettings()
+    readings: list[Level] = []
     levels: list[Level] = []
     for index in range(count):
         gain_db = session.transmit(samples, top_db - _STEP_DB * (count - 1 - index))
-        bias = devices.bias
-        level = Level(gain_db, session.meter_dbm(), bias.measure().current_a if bias else None)
+        try:
+            current_a = devices.bias.measure().current_a if devices.bias else None
+        except CurrentLimitError:
+            if len(levels) < _FEWEST_POINTS:
+                raise
+            break
+        readings.append(level := Level(gain_db, session.meter_dbm(), current_a))
         text = f"tx_gain_db {gain_db:g}: {level.output_db:.2f} dBm"
         if level.output_db >= floor_dbm + _OVER_FLOOR_DB:
             levels.append(level)
         else:
             text += ", too near the meter's noise to keep"
-        reason = reason_to_stop(levels, _STEP_DB, limits)
+        reason = reason_to_stop(levels or readings[-1:], _STEP_DB, limits)
         text += f"; stopping, since {reason}" if reason else ""
         session.guide.report(Step(index + 1, count, text, gain_db, level.output_db))
-        if reason:
+        # An amplifier is not driven on while the meter that guards it sees nothing.
+        blind = config.amplifier and not drive and len(readings) - len(levels) >= _BLIND_STEPS
+        if reason or blind:
             break
     devices.radio.mute()
     if len(levels) < _FEWEST_POINTS or levels[-1].output_db - levels[0].output_db < _STEP_DB:
@@ -117,7 +136,7 @@ def _receive_level(
             f"{math.ceil(sent_dbm - _LOUDEST_INPUT_DBM)} dB, or lower radio.tx_gain_db. The "
             "transmit power has been stored"
         )
-    amount = "the known" if loss_db is None else f"{loss_db:.4g} dB of"
+    amount = "a known" if loss_db is None else f"{loss_db:.4g} dB of"
     text = (
         f"Join the transmit port to the receive port through {amount} attenuation, cables included."
     )

@@ -66,7 +66,7 @@ def calibrate_range(
         _connect(session, standard, known_m, reach, is_cable=cable_m is not None)
         session.transmit(frame.samples)
 
-        offsets_m = []
+        offsets_m, earliest_m = [], np.inf
         for index in range(_CAPTURES):
             paths = _static_paths(session, receiver, reach, known_m, near_m)
             slack_m = max(_ANTENNA_SPACING_M, reach.range_resolution_m / 2)
@@ -76,6 +76,7 @@ def calibrate_range(
             except DeviceError as error:
                 raise DeviceError(f"{error}{_hint(session, reach)}") from None
             offsets_m.append(found_m - known_m)
+            earliest_m = min(earliest_m, offsets_m[-1], *(path.range_m for path in paths))
             guide.report(
                 Step(index + 1, _CAPTURES, f"it shows at {found_m:.3f} m", index + 1, found_m)
             )
@@ -88,7 +89,13 @@ def calibrate_range(
                 f"so there is no fixed delay to store; keep it still{_hint(session, reach)}"
             )
         offset_m = float(np.mean(offsets_m))
+        # Moving the axis is exact, but a long delay would leave too little of the map. Then the
+        # capture is advanced, though never so far that the leakage falls off its near end.
+        advance = 0
+        if session.sync == "none" and earliest_m > reach.max_range_m / 2:
+            advance = int((earliest_m - reach.max_range_m / 8) / per_sample_m)
         entry = RangeCalibration(
+            advance_samples=advance,
             delay_samples=offset_m / per_sample_m,
             offset_m=offset_m,
             scatter_samples=scatter,

@@ -46,6 +46,7 @@ class Session:
         self.frame = make_frame(config.waveform, config.radio.sample_rate_hz)
         self._wanted = config.radio.settings(self.frame.b99_hz)
         self.settings = devices.radio.configure(self._wanted)
+        self._on_air: Samples | None = None
         self.sync = config.receiver.sync or devices.default_sync
         self.conditions = storage.conditions_of(self.settings, self.sync)
         self.bench = storage.bench_of(config, devices.serial)
@@ -59,6 +60,11 @@ class Session:
     def simulated(self) -> bool:
         return self.config.radio.driver == "sim"
 
+    @property
+    def real(self) -> bool:
+        """False for `fmofdm emulate` as well, whose radios say so in their serial numbers."""
+        return not (self.simulated or (self.devices.serial or "").startswith("emulated"))
+
     def frame_of(self, kind: WaveformKind, **changes: int) -> Frame:
         """Another waveform on the bench's grid, as wide as the bench's own."""
         own = self.config.waveform
@@ -69,7 +75,7 @@ class Session:
     def connect(self, text: str, **scene: Any) -> None:
         """With everything off, have the user make a connection. The simulator makes `scene`."""
         self.devices.off()
-        self.guide.ask(text)
+        self.guide.ask(text, self.real)
         if self.simulated:
             self.devices.set_scene(self.config.scene.model_copy(update=_EMPTY_ROOM | scene))
 
@@ -91,10 +97,13 @@ class Session:
         wanted = (
             self._wanted if tx_gain_db is None else replace(self._wanted, tx_gain_db=tx_gain_db)
         )
-        # Muted first, so that the last waveform is never sent at the next one's gain.
-        self.devices.radio.mute()
-        chosen = self.devices.radio.configure(wanted)
-        self.devices.radio.transmit(samples.ravel())
+        radio = self.devices.radio
+        if samples is not self._on_air:
+            radio.mute()  # The last waveform must never be sent at the next one's gain.
+        chosen = radio.configure(wanted)
+        if not self.devices.rf_on:
+            radio.transmit(samples.ravel())
+            self._on_air = samples
         return chosen.tx_gain_db
 
     def capture(self, n_samples: int, equalised: bool = True) -> Capture:

@@ -11,19 +11,6 @@ from calibration.store import Calibrations
 from drivers.radio import RadioSettings
 from testbed.config.schema import BenchConfig
 
-# The keys of a scene that describe the simulated hardware rather than the room.
-_SIMULATED_HARDWARE = {
-    "amplifier",
-    "dc_offset_dbfs",
-    "delay_s",
-    "iq_gain_db",
-    "iq_phase_deg",
-    "ripple_db",
-    "ripple_period_hz",
-    "rx_loss_db",
-    "tx_loss_db",
-}
-
 
 def conditions_of(settings: RadioSettings, sync: str | None = None) -> dict[str, float | str]:
     """The settings that a calibration can depend on."""
@@ -40,10 +27,9 @@ def conditions_of(settings: RadioSettings, sync: str | None = None) -> dict[str,
 def bench_of(config: BenchConfig, serial: str | None) -> dict[str, str]:
     """What makes this bench itself. A serial number outlasts an address, so it is preferred."""
     if config.radio.driver == "sim":
-        hardware = config.scene.model_dump(
-            mode="json", include=_SIMULATED_HARDWARE, exclude_defaults=True
-        )
-        unit = _digest([hardware, config.converter is not None])
+        scene = config.scene
+        amplifier = scene.amplifier.model_dump(mode="json") if scene.amplifier else None
+        unit = _digest([scene.hardware_serial(), amplifier, config.converter is not None])
     else:
         ends = (config.instruments.generator, config.instruments.analyser)
         addresses = " ".join(str(end.address) for end in ends if end)

@@ -14,21 +14,23 @@ YesOption = Annotated[
 ]
 
 
-def terminal_guide(yes: bool, simulated: bool, progress: Callable[[Step], None] | None) -> Guide:
+def print_step(step: Step) -> None:
+    _say(f"[{step.done}/{step.total}] {step.text}")
+
+
+def terminal_guide(yes: bool, progress: Callable[[Step], None] = print_step) -> Guide:
     """Says what to connect on standard error, and waits only where someone can answer."""
 
     def connect(text: str) -> None:
-        print(text, file=sys.stderr, flush=True)
-        if simulated:
-            print("(The simulator has connected it.)", file=sys.stderr, flush=True)
-        elif not yes:
+        _say(text)
+        if not yes:
             _wait_for_enter()
 
-    return Guide(connect, progress or print_step)
+    return Guide(connect, progress, mention=lambda text: _say(f"On a real bench: {text}"))
 
 
-def print_step(step: Step) -> None:
-    print(f"[{step.done}/{step.total}] {step.text}", file=sys.stderr, flush=True)
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 def _wait_for_enter() -> None:

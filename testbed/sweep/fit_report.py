@@ -18,6 +18,8 @@ from testbed.files import SampleFile
 from testbed.paper.figures import GREY, Curve, Figure, Panel, save_figure
 from testbed.sweep.plots import transfer_curves
 
+_SHORT_NAMES = {"memory_polynomial": "MP", "generalised_memory_polynomial": "GMP"}
+
 
 def check_new(model_path: Path | None) -> None:
     if model_path is not None:
@@ -85,7 +87,7 @@ def save_plots(fit: Fit, sample_rate_hz: float, folder: Path) -> None:
     pairs = [transfer_curves("Measured", sent, fit.scored_output * turn, GREY)]
     spectra = [Curve("Output", offset_mhz, db_array(measured.power / peak), "trace", GREY)]
     for colour, (name, predicted) in enumerate(fit.predicted.items()):
-        label = name.replace("_", " ").capitalize()
+        label = _SHORT_NAMES.get(name, name.capitalize())
         pairs.append(transfer_curves(label, sent, predicted * turn, colour, measured=False))
         error = spectrum(fit.scored_output - predicted, sample_rate_hz, points=512).power
         spectra.append(Curve(label, offset_mhz, db_array(error / peak), "trace", colour))
@@ -105,7 +107,11 @@ def _model(scored: ScoredModel) -> dict[str, Any]:
     linear = model.branches[0]
     return {
         "nmse_db": scored.nmse_db,
-        "order": max(branch.order for branch in model.branches if not branch.envelope_lag),
+        "order": max(
+            branch.order
+            for branch in model.branches
+            if not (branch.envelope_lag or branch.envelope_memory)
+        ),
         "delays": [linear.first_delay, linear.first_delay + len(linear.taps) - 1],
         "terms": sum(len(branch.taps) for branch in model.branches),
     }

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from calibration.alignment import align
 from calibration.amplifier.curves import transfer
@@ -12,7 +13,7 @@ from calibration.spectrum import spectrum
 from drivers.errors import InputError
 from drivers.radio import Samples
 from testbed.files import open_capture
-from testbed.paper.figures import GREY, Curve, Figure, Panel
+from testbed.paper.figures import GREY, Curve, Figure, Panel, Style
 from testbed.sweep.record import Point, Record, samples_path
 from testbed.sweep.summary import Summary, compression_of, drives_db
 from testbed.waveform.settings import WaveformKind
@@ -20,8 +21,9 @@ from testbed.waveform.settings import WaveformKind
 _COLOURS: dict[WaveformKind, int] = {"fm-ofdm": 0, "ce-ofdm": 1, "cp-ofdm": 2}
 _CCDF_LEVELS_DB = np.arange(0, 13, 0.05)
 _OVERSAMPLING = 4
-# The mean of fewer samples than this would draw noise as distortion.
+# Fewer samples than this, or a smaller share of the peak, would draw noise as distortion.
 _FEWEST_IN_BIN = 8
+_WEAKEST_SHOWN = 0.06
 _TRANSFER_COMPRESSION_DB = 1.0
 
 
@@ -42,13 +44,19 @@ def transfer_curves(
 ) -> tuple[Curve, Curve]:
     """AM/AM and AM/PM of aligned records, against the input over its RMS."""
     curve = transfer(sent, received)
-    shown = curve.count >= _FEWEST_IN_BIN
+    lowest = _WEAKEST_SHOWN * curve.input_amplitude[-1]
+    shown = (curve.count >= _FEWEST_IN_BIN) & (curve.input_amplitude > lowest)
     drive, output = curve.input_amplitude[shown], curve.output[shown]
-    style = "simulated" if measured else "theory"
+    style: Style = "simulated" if measured else "theory"
     return (
         Curve(label, drive, np.abs(output), style, colour),
         Curve(label, drive, np.degrees(np.angle(output)), style, colour),
     )
+
+
+def _series(kind: WaveformKind, x: ArrayLike, y: ArrayLike) -> Curve:
+    """CE-OFDM is hollow, since it lies on top of FM-OFDM."""
+    return Curve(kind.upper(), x, y, "hollow" if kind == "ce-ofdm" else "joined", _COLOURS[kind])
 
 
 class _Plots:
@@ -89,8 +97,8 @@ class _Plots:
             drive = np.array(drives_db(points) if known else [point.drive_db for point in points])
             output = np.array([point.output_db for point in points])
             lost = output - drives_db(points) - compression_of(points).gain_db
-            outputs.append(Curve(kind.upper(), drive, output, "joined", _COLOURS[kind]))
-            gains.append(Curve(kind.upper(), output, lost, "joined", _COLOURS[kind]))
+            outputs.append(_series(kind, drive, output))
+            gains.append(_series(kind, output, lost))
             span += [drive[0], drive[-1]]
         if figures := self._summary.amplifier:
             unit = self._summary.unit
@@ -174,7 +182,11 @@ class _Plots:
             ]
             if pairs:
                 output, values = np.transpose(pairs)
-                curves.append(Curve(kind.upper(), output, values, "joined", _COLOURS[kind]))
+                curves.append(_series(kind, output, values))
+                if best := self._summary.best[kind]:
+                    label = f"Most within the limits, {best.output:.1f} {self._summary.unit}"
+                    reach = [values.min(), values.max()]
+                    curves.append(Curve(label, best.output, reach, "guide", _COLOURS[kind]))
         return curves
 
     def _samples(self, kind: WaveformKind, point: Point | None = None) -> Samples | None:

@@ -8,7 +8,7 @@ import numpy as np
 from calibration.amplifier.limits import reason_to_stop
 from calibration.metrics import papr_db
 from drivers.amplifier import AmplifierSettings, CurrentLimitError
-from drivers.errors import InputError
+from drivers.errors import DeviceError, InputError
 from drivers.visa.analyser import OverloadError
 from testbed.calibrate.guide import Guide, Step
 from testbed.calibrate.session import ClippedError, Session, measuring
@@ -31,6 +31,7 @@ from testbed.waveform.settings import WaveformKind
 
 _DEFAULT_SPAN_DB = 30.0
 _OVERSAMPLING = 4
+_NO_SIGNAL_EVM_PERCENT = 100.0
 # A step cut short by the transmit limit is not taken if less than this share of it is left.
 _SHORTEST_STEP = 0.25
 _CALIBRATIONS_USED = ("drive", "input loss", "meter loss", "analyser loss", "through loss")
@@ -130,6 +131,12 @@ class _Sweep:
             self._save(ends=ends, faulted=(*self.record.faulted, kind))
             return
 
+        if not earlier and (point.evm_percent or 0) > _NO_SIGNAL_EVM_PERCENT:
+            raise DeviceError(
+                f"the capture holds no {kind.upper()} at the first drive, a tx_gain_db of "
+                f"{gain_db:g}; check the connections and the amplifier's supply, or raise "
+                "sweep.start_tx_gain_db"
+            )
         if not earlier:
             self._begin(frame)
         save_samples(samples, samples_path(self._folder, kind, gain_db))

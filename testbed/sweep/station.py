@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
+
 from calibration.amplifier import curves
 from calibration.entries import PowerCalibration
 from calibration.metrics import db, mean_power, papr_db
@@ -51,6 +53,7 @@ class Station:
 
         level = session.calibrations.find(PowerCalibration, "receive power", session.conditions)
         self._through_loss_db = session.through_loss_db()
+        self._dc = np.complex64(0)
         self._full_scale_dbm = None
         if level and level.rx_full_scale_dbm is not None and self._through_loss_db is not None:
             self._full_scale_dbm = level.rx_full_scale_dbm + self._through_loss_db
@@ -62,7 +65,7 @@ class Station:
         return bool(tables.power_meter or tables.analyser) or self._full_scale_dbm is not None
 
     def connect(self) -> None:
-        """Have the output wired up, and zero the meter while RF is still off."""
+        """Have the output wired up, and zero the meter and the receiver while RF is still off."""
         session, tables = self._session, self._instruments
         ends = []
         if meter := tables.power_meter:
@@ -83,6 +86,7 @@ class Station:
             session.connect(text)
         else:
             session.connect_loop(text, top_db, self._through_loss_db)
+            self._dc = session.capture(_CAPTURE_SAMPLES).samples.mean()
         if session.devices.power_meter:
             session.devices.power_meter.zero()
 
@@ -98,10 +102,12 @@ class Station:
         if analyser := session.devices.analyser:
             samples, aclr, output_dbm = self._analyse(analyser, frame, n_samples, output_dbm)
         else:
-            samples = session.capture(n_samples).samples
+            # Several repeats of a short frame, so that the windows weigh all of it alike.
+            samples = session.capture(max(n_samples, _CAPTURE_SAMPLES)).samples - self._dc
             if self._radio_aclr:
                 measured = spectrum(samples, session.settings.sample_rate_hz)
                 aclr = measured.aclr(self._bandwidth_hz, self._spacing_hz)
+            samples = samples[:n_samples]
         received_db = db(mean_power(samples))
         if output_dbm is None and self._full_scale_dbm is not None:
             output_dbm = received_db + self._full_scale_dbm
@@ -170,7 +176,7 @@ class Station:
                 "[amplifier.bias]."
             )
         return Method(
-            simulated=session.devices.simulated,
+            simulated=not session.real,
             carrier_hz=config.radio.carrier_hz,
             sample_rate_hz=config.radio.sample_rate_hz,
             channel_bandwidth_hz=self._bandwidth_hz,
@@ -241,6 +247,8 @@ class Station:
             lambda: analyser.aclr(settings.carrier_hz, self._bandwidth_hz, self._spacing_hz),
         )
         samples = self._within_range(analyser, capture)
+        if settings.doppler_sign < 0:  # A lower sideband is mirrored at the amplifier.
+            samples = samples.conj()
         if output_dbm is None:
             output_dbm = db(mean_power(samples)) + self._analyser_loss_db
         return samples, Aclr(channels.lower_db, channels.upper_db), output_dbm

@@ -8,6 +8,7 @@ from calibration.amplifier.curves import Compression, compression
 from testbed.sweep.record import Point, Record
 from testbed.waveform.settings import WaveformKind
 
+_NOISY_ACLR_DB = 1.0
 _BASELINE: WaveformKind = "cp-ofdm"
 _CONSTANT_ENVELOPES: tuple[WaveformKind, ...] = ("fm-ofdm", "ce-ofdm")
 
@@ -114,7 +115,7 @@ def summarise(record: Record) -> Summary:
             )
     headline = [
         *(_verdict(kind, best[kind], record, unit) for kind in swept),
-        *(_comparison(advantage, unit) for advantage in advantages),
+        *(_comparison(advantage, unit, _limits(record)) for advantage in advantages),
         *([_amplifier_line(figures, unit)] if figures else []),
     ]
     notes = _notes(record, figures, best)
@@ -204,15 +205,28 @@ def _operating(
 def _verdict(kind: WaveformKind, best: Operating | None, record: Record, unit: str) -> str:
     points = record.points_of(kind)
     if best is None:
-        return f"{kind.upper()} never meets {_missed(points, record)}."
-    text = f"{kind.upper()} reaches {best.output:.1f} {unit}"
-    if best.drain_efficiency_percent is not None:
-        text += f" at {best.drain_efficiency_percent:.1f} % drain efficiency"
+        last = points[-1]
+        gives = _output(last.output_db, last.drain_efficiency_percent, unit)
+        missed = _missed(points, record)
+        return f"{kind.upper()} never meets {missed}. At its highest drive it gives {gives}."
+    text = f"{kind.upper()} reaches {_output(best.output, best.drain_efficiency_percent, unit)}"
     if best.output_back_off_db is not None:
         text += f", {max(best.output_back_off_db, 0):.1f} dB below saturation"
     if best.limited_by:
         return f"{text}, where the {best.limited_by} limit stops it."
-    return f"{text}, and was still within the limits at its highest drive."
+    return f"{text}, and was still within {_limits(record)} at its highest drive."
+
+
+def _limits(record: Record) -> str:
+    has_aclr = any(point.aclr_db is not None for point in record.points)
+    return "the limits" if has_aclr else "the EVM limit (ACLR was not measured)"
+
+
+def _output(level: float, efficiency_percent: float | None, unit: str) -> str:
+    text = f"{level:.1f} {unit}"
+    if efficiency_percent is None:
+        return text
+    return f"{text} at {efficiency_percent:.1f} % drain efficiency"
 
 
 def _missed(points: Sequence[Point], record: Record) -> str:
@@ -228,12 +242,12 @@ def _missed(points: Sequence[Point], record: Record) -> str:
     return " or ".join(missed) or "the ACLR and EVM limits at the same drive"
 
 
-def _comparison(advantage: Advantage, unit: str) -> str:
+def _comparison(advantage: Advantage, unit: str, limits: str) -> str:
     name = advantage.waveform.upper()
     opening = (
         f"With the ACLR limit eased to the {advantage.min_aclr_db:g} dB that {name} does reach, it"
         if advantage.relaxed
-        else f"Within the limits, {name}"
+        else f"Within {limits}, {name}"
     )
     return (
         f"{opening} gives {abs(advantage.power_db):.1f} dB "
@@ -268,17 +282,28 @@ def _notes(
         notes.append("P1dB, Psat and back-off need a sweep of FM-OFDM or CE-OFDM.")
     elif not figures.started_linear:
         notes.append(
-            "The gain was already falling at the first drives, so P1dB reads high: lower "
+            "The gain was not flat at the first drives, so P1dB is in doubt: lower "
             "sweep.start_tx_gain_db or, if they were in the noise, raise it."
         )
-    for kind, operating in best.items():
-        first_db = record.points_of(kind)[0].aclr_db
-        if operating is None and first_db is not None and first_db < record.min_aclr_db:
-            notes.append(
-                f"{kind.upper()} misses the ACLR limit even at its lowest drive, so its own "
-                "spectrum or the bench's noise is the cause, not compression. To narrow it, lower "
-                "waveform.bandwidth_hz and keep the channel with sweep.channel_bandwidth_hz."
-            )
+    too_wide, noisy = [], []
+    for kind in best:
+        aclrs_db = [p.aclr_db for p in record.points_of(kind) if p.aclr_db is not None]
+        if aclrs_db and max(aclrs_db) > aclrs_db[0] + _NOISY_ACLR_DB:
+            noisy.append(kind.upper())
+        elif aclrs_db and max(aclrs_db) < record.min_aclr_db:
+            too_wide.append(kind.upper())
+    if too_wide:
+        notes.append(
+            f"The ACLR of {' and '.join(too_wide)} is short of the limit even at the lowest drive: "
+            "the signal is too wide for the channel, whatever the amplifier does. Lower "
+            "waveform.bandwidth_hz, and keep the channel with sweep.channel_bandwidth_hz."
+        )
+    if noisy:
+        notes.append(
+            f"The ACLR of {' and '.join(noisy)} improves with drive at first, so the receiver's "
+            "noise lowers it at low output. If that reaches the limit, use less attenuation."
+        )
+    for kind in best:
         end = record.ends.get(kind)
         notes.append(f"{kind.upper()} " + (f"stopped: {end}." if end else "was interrupted."))
     return notes

@@ -191,7 +191,7 @@ def _run(
     from testbed.config.load import load_config
 
     config = load_config(bench, overrides or ())
-    entry = routine(config, terminal_guide(yes, config.radio.driver == "sim", None))
+    entry = routine(config, terminal_guide(yes))
     if json:
         print_json({"summary": entry.summary(), **entry.model_dump(mode="json")})
     else:

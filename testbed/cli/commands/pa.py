@@ -1,14 +1,13 @@
 """`fmofdm pa`: sweeps a power amplifier, and fits models to one."""
 
-import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from testbed.cli import capture_options as capture
-from testbed.cli.guiding import YesOption, terminal_guide
+from testbed.cli.guiding import YesOption, print_step, terminal_guide
 from testbed.cli.options import BenchOption, JsonOption, SetOption
 from testbed.cli.output import print_json, warn
 from testbed.cli.quantities import quantity_option
@@ -49,11 +48,7 @@ def sweep(
         if json:
             print_json({"type": "point", **point.model_dump()})
 
-    guide = terminal_guide(
-        yes,
-        config.radio.driver == "sim",
-        lambda step: print(f"[{step.done}/{step.total}] {reading}", file=sys.stderr, flush=True),
-    )
+    guide = terminal_guide(yes, lambda step: print_step(replace(step, text=reading)))
     _print_summary(run_sweep(config, folder, guide, on_point), folder, json)
 
 
