@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QAction, QMenu, QPushButton
 
 from gui.bars.top import RF_OFF_KEY
 from gui.dialogs import fresh_folder
+from gui.widgets.controls import sure
 
 if TYPE_CHECKING:
     from gui.window import MainWindow
@@ -21,9 +22,9 @@ class Commands:
         self._window = window
         self._session = session = window.session
         self._buttons: dict[QAction, QPushButton] = {}
-        top, bar = window.top, window.menuBar()
+        top, bar = window.top, sure(window.menuBar())
 
-        menu = bar.addMenu("&File")
+        menu = sure(bar.addMenu("&File"))
         self.open_bench = self._add(menu, "&Open bench…", "Ctrl+O", self._open_bench)
         self.save_bench = self._add(menu, "&Save bench", "Ctrl+S", self._save_bench)
         self.save_bench_as = self._add(menu, "Save bench &as…", "Ctrl+Shift+S", self._save_bench_as)
@@ -34,7 +35,7 @@ class Commands:
         menu.addSeparator()
         self._add(menu, "&Quit", "Ctrl+Q", window.close)
 
-        menu = bar.addMenu("&Run")
+        menu = sure(bar.addMenu("&Run"))
         self.start = self._add(menu, "&Start", "F5", self._start, top.start)
         self.stop = self._add(menu, "S&top", "F6", session.stop, top.stop)
         self.record = self._add(
@@ -42,8 +43,8 @@ class Commands:
         )
         self._add(menu, "RF &off", RF_OFF_KEY, session.rf_off, top.rf_off)
 
-        menu = bar.addMenu("&View")
-        self.show_settings = QAction("&Settings", window)
+        menu = sure(bar.addMenu("&View"))
+        self.show_settings: QAction = QAction("&Settings", window)
         self.show_settings.setCheckable(True)
         self.show_settings.setChecked(True)
         self.show_settings.setShortcut("F9")
@@ -62,7 +63,7 @@ class Commands:
         running = status.running or session.starting
         for action, enabled in (
             (self.start, live and not running),
-            (self.stop, live and running),
+            (self.stop, running or not idle),
             (self.replay, idle),
             (self.record, live),
             (self.open_bench, live),
@@ -82,7 +83,7 @@ class Commands:
         menu: QMenu,
         text: str,
         key: str,
-        run: Callable[[], object],
+        run: Callable[[], Any],
         button: QPushButton | None = None,
     ) -> QAction:
         action = QAction(text, self._window)

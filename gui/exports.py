@@ -13,6 +13,7 @@ from gui.bars.banner import Banner
 from gui.dialogs import Dialogs
 from gui.playback import Playback
 from gui.session import Session
+from gui.widgets.controls import sure
 from gui.widgets.panel import PlotPanel
 from gui.worker import Worker
 from testbed import Replay
@@ -56,7 +57,7 @@ class ExportMenu(QMenu):
         )
         self.addAction("Tracks (CSV)…", partial(self._export_table, save_tracks, "tracks"))
         self.addSeparator()
-        self._plots = self.addMenu("One plot (PNG, SVG)")
+        self._plots = sure(self.addMenu("One plot (PNG, SVG)"))
         self._plots.aboutToShow.connect(self._list_plots)
         self.addAction("Whole window (PNG)…", self._export_window)
 

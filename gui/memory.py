@@ -9,6 +9,7 @@ from PyQt5.QtWidgets import QApplication, QSplitter
 
 from drivers.errors import InputError
 from gui.layout import Layout, NewerLayoutError, read_layout, write_layout
+from gui.widgets.controls import sure
 
 if TYPE_CHECKING:
     from gui.window import MainWindow
@@ -63,7 +64,7 @@ class Memory:
         if not window.restoreGeometry(QByteArray.fromBase64(layout.geometry.encode())):
             window.resize(*_STANDARD_SIZE)
             if self._path and QApplication.platformName() != "offscreen":
-                window.resize(window.size().boundedTo(window.screen().availableSize()))
+                window.resize(window.size().boundedTo(sure(window.screen()).availableSize()))
         for index in range(window.tabs.count()):
             if window.tabs.tabText(index) == layout.tab:
                 window.tabs.setCurrentIndex(index)

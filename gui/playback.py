@@ -87,7 +87,7 @@ class Playback(Source[Replay]):
         """Pause and show one CPI. While the slider moves, only the last one asked for counts."""
         self.index = self._wanted = min(max(index, 0), self.length - 1)
 
-    def change(self, edits: Mapping[str, Any], done: Done) -> None:
+    def change(self, edits: Mapping[str, Any], done: Done | None = None) -> None:
         """Set keys of `[receiver]`, and show the same CPI again."""
 
         def job() -> None:
@@ -130,4 +130,4 @@ class Playback(Source[Replay]):
         self._stepped = result
 
     def _with_replay(self, job: Callable[[Replay], object]) -> None:
-        self.worker.submit(lambda: self.acquisition is not None and job(self.acquisition))
+        self.worker.submit(partial(self._if_open, job))

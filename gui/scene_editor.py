@@ -1,10 +1,8 @@
 """Adds, drags and removes the simulator's targets."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
-from PyQt5.QtCore import QObject, QPointF, pyqtSignal
+from PyQt5.QtCore import QPointF
 from PyQt5.QtWidgets import QMenu
 
 from gui.pages.radar import RadarPage
@@ -16,16 +14,13 @@ from testbed.views import scene_edits
 _CAPTION = "Drag a target; right-click to add one"
 
 
-class SceneEditor(QObject):
-    failed = pyqtSignal(object)
-
+class SceneEditor:
     def __init__(self, session: Session, radar: RadarPage, settings: SettingsPanel) -> None:
-        super().__init__()
         self._session, self._radar = session, radar
         self._active = False
         self._shown_for: tuple[object, ...] = ()
         self.handles = SceneHandles(radar.map.box)
-        self.handles.moved.connect(lambda *move: self._edit(scene_edits.moved(*move)))
+        self.handles.moved.connect(lambda *move: self._session.change(scene_edits.moved(*move)))
         radar.map.menu_opening.connect(self._extend_menu)
         settings.add_wanted.connect(self._add_in_sight)
         settings.remove_wanted.connect(self._remove)
@@ -57,10 +52,9 @@ class SceneEditor(QObject):
 
     def _add(self, range_m: float, velocity_mps: float) -> None:
         reach_m = self._radar.map.extent[0][1]
-        self._edit(scene_edits.added(self._session.config, range_m, velocity_mps, reach_m))
+        self._session.change(
+            scene_edits.added(self._session.config, range_m, velocity_mps, reach_m)
+        )
 
     def _remove(self, name: str) -> None:
-        self._edit(scene_edits.removed(name))
-
-    def _edit(self, edits: Mapping[str, Any]) -> None:
-        self._session.change(edits, lambda error: error and self.failed.emit(error))
+        self._session.change(scene_edits.removed(name))

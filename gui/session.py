@@ -100,8 +100,9 @@ class Session(Source[Bench]):
         self.worker.submit(job, finish, finish)
 
     def stop(self) -> None:
-        self._stops += 1
-        self.worker.submit(lambda: self.acquisition and self.acquisition.stop())
+        """End the run or the routine."""
+        self._halt()
+        self.worker.submit(partial(self._if_open, Bench.stop))
 
     def rf_off(self) -> None:
         """End whatever is going on. With nothing open, do as `fmofdm off` does."""
@@ -111,7 +112,7 @@ class Session(Source[Bench]):
         if (config := self._doubted or (self.config if idle else None)) is not None:
             self.worker.submit(partial(off, config), lambda _: self._trust(config))
 
-    def change(self, edits: Mapping[str, Any], done: Done) -> None:
+    def change(self, edits: Mapping[str, Any], done: Done | None = None) -> None:
         """Set some dotted keys, running or not."""
 
         def job() -> None:
@@ -155,9 +156,7 @@ class Session(Source[Bench]):
         self.worker.submit(lambda: self._opened().start_recording(folder))
 
     def stop_recording(self, then: Callable[[], object]) -> None:
-        self.worker.submit(
-            lambda: self.acquisition and self.acquisition.stop_recording(), lambda _: then()
-        )
+        self.worker.submit(partial(self._if_open, Bench.stop_recording), lambda _: then())
 
     def release(self) -> None:
         """End the run and any recording, and let go of the devices."""

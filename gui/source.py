@@ -56,12 +56,21 @@ class Source(QObject, Generic[A]):
     def _on_failure(self, error: BaseException) -> None:
         self.failed.emit(error)
 
-    def _submit_change(self, job: Callable[[], object], done: Done) -> None:
+    def _submit_change(self, job: Callable[[], object], done: Done | None) -> None:
+        """`done` is told of a refusal, or None. Without it a refusal goes to `failed`."""
+
         def finish(error: BaseException | None) -> None:
             self.changed.emit()
-            done(error)
+            if done is not None:
+                done(error)
+            elif error is not None:
+                self._report(error)
 
         self.worker.submit(job, lambda _: finish(None), finish)
+
+    def _if_open(self, job: Callable[[A], object]) -> None:
+        if (acquisition := self.acquisition) is not None:
+            job(acquisition)
 
     def _release(self) -> None:
         acquisition, self.acquisition = self.acquisition, None

@@ -138,13 +138,14 @@ class MainWindow(QMainWindow):
         layout = column(self.top, self.banner, middle, self.status_line, margin=2, spacing=2)
         layout.setStretch(2, 1)
         self.setCentralWidget(boxed(layout))
+        self.tabs.setFocus()
 
     def _connect(self) -> None:
         for source in (self.session, self.playback):
             source.changed.connect(self._show_config)
             source.restarted.connect(self._clear)
             source.failed.connect(self.banner.show_error)
-        for failed in (self.draft.failed, self.signal.worker.failed, self.scene_editor.failed):
+        for failed in (self.draft.failed, self.signal.worker.failed):
             failed.connect(self.banner.show_error)
         for panel in self.findChildren(PlotPanel):
             panel.picture_wanted.connect(self.exports.export_plot)
@@ -156,7 +157,7 @@ class MainWindow(QMainWindow):
         self.source.change(edits, done)
 
     def _set(self, key: str, value: str) -> None:
-        self._change({key: value}, lambda error: error and self.banner.show_error(error))
+        self.source.change({key: value})
 
     def _clear(self) -> None:
         for part in (self.radar, self.signal, self.status_line):

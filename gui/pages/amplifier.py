@@ -36,7 +36,7 @@ class AmplifierPage(QWidget):
         super().__init__()
         self._session, self._dialogs = session, dialogs
         self.points: list[Point] = []
-        self.gain = SweepPlot("Compression", "Gain against the lowest drive's (dB)", (6, -4))
+        self.gain = SweepPlot("Compression", "Change in gain (dB)", (6, -4))
         self.aclr = SweepPlot("Adjacent channel leakage", "ACLR (dB)", (6, -4))
         self.evm = SweepPlot("Error vector magnitude", "EVM (%)", (6, 4))
         self.efficiency = SweepPlot("Efficiency", "Drain efficiency (%)", (6, 4))
@@ -60,8 +60,8 @@ class AmplifierPage(QWidget):
             label(_ABOUT, "muted", wrap=True),
             *self._inputs[:2],
             row(self.folder, browse),
-            self.controls,
             self.report,
+            self.controls,
         )
         top = split("amplifier-top", {self.gain: 1, self.aclr: 1})
         bottom = split("amplifier-bottom", {self.evm: 1, self.efficiency: 1})

@@ -73,7 +73,7 @@ class RadarPage(QWidget):
         if lost and not self._user_chose and (mover := Selection.strongest_mover(result)):
             self.selection = mover
         if self.selection is not None:
-            self.micro_doppler.add(result, self.selection.range_m)
+            self.micro_doppler.add(result, self.selection)
         self._mark_stale()
 
     def refresh(self, *, everything: bool = False) -> None:
@@ -121,7 +121,7 @@ class RadarPage(QWidget):
         self.selection, self._user_chose = selection, True
         selection.follow(self.result)
         self.micro_doppler.clear()
-        self.micro_doppler.add(self.result, selection.range_m)
+        self.micro_doppler.add(self.result, selection)
         self._mark_stale()
 
     def _draw_map(self, result: Result) -> None:

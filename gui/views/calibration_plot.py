@@ -26,6 +26,4 @@ class CalibrationPlot(PlotPanel):
         self.show_hint("" if len(up) else HINT)
         self.curve.setData(across, up, symbol="o" if len(up) <= _MOST_MARKED else None)
         if len(up):
-            self.set_extent(
-                padded(list(across), 1e-3 if len(up) > 1 else 1), padded(list(up), 0.02)
-            )
+            self.set_extent(padded(list(across), 1e-3 if len(up) > 1 else 1), padded(list(up), 0.2))

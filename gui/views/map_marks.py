@@ -13,6 +13,7 @@ Place = tuple[float, float]
 
 _MARK_PX = 7.0
 _SELECTION_PX = 12.0
+_MOST_MARKS = 200
 _FADE_STEPS = 3
 _FADE_ALPHA = 130
 # The colour map holds red, orange and yellow, so tracks keep clear of those.
@@ -39,7 +40,7 @@ class MapMarks(QGraphicsItem):
     def boundingRect(self) -> QRectF:
         return self._box.rect()
 
-    def paint(self, painter: QPainter | None, *_: object) -> None:  # type: ignore[override]
+    def paint(self, painter: QPainter | None, *_: object) -> None:
         assert painter is not None
         to_pixels = self._box.childTransform()
         if self.probe_m is not None:
@@ -50,17 +51,26 @@ class MapMarks(QGraphicsItem):
         for track_id, trail in self.trails.items():
             line = to_pixels.map(QPolygonF([QPointF(*place) for place in trail]))
             colour = QColor(track_colour(track_id))
-            painter.setPen(colour)
-            painter.drawText(line.last() + QPointF(-_MARK_PX, -_SELECTION_PX - 3), f"T{track_id}")
+            self._draw_name(painter, f"T{track_id}", line.last(), colour)
             # Each pass covers less of the trail, so it fades towards its old end.
             colour.setAlpha(_FADE_ALPHA)
             painter.setPen(colour)
             for part in range(_FADE_STEPS):
                 painter.drawPolyline(line.mid(part * len(trail) // _FADE_STEPS))
-        painter.setPen(QPen(QColor("white"), 1))
-        for place in self.detections:
-            painter.drawEllipse(to_pixels.map(QPointF(*place)), _MARK_PX, _MARK_PX)
+        # Dark within light shows on any colour of the map.
+        for shade, radius_px in (("black", _MARK_PX - 1), ("white", _MARK_PX)):
+            painter.setPen(QColor(shade))
+            for place in self.detections[:_MOST_MARKS]:
+                painter.drawEllipse(to_pixels.map(QPointF(*place)), radius_px, radius_px)
         if self.selected is not None:
             corner = QPointF(_SELECTION_PX, _SELECTION_PX)
             centre = to_pixels.map(QPointF(*self.selected))
             painter.drawRect(QRectF(centre - corner, centre + corner))
+
+    def _draw_name(self, painter: QPainter, name: str, at: QPointF, colour: QColor) -> None:
+        metrics = painter.fontMetrics()
+        plate = QRectF(0, 0, metrics.horizontalAdvance(name) + 4, metrics.height())
+        plate.moveCenter(at - QPointF(0, _SELECTION_PX + plate.height() / 2 + 1))
+        painter.fillRect(plate, QColor(0, 0, 0, 150))
+        painter.setPen(colour)
+        painter.drawText(plate, Qt.AlignmentFlag.AlignCenter, name)

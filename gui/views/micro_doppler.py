@@ -3,6 +3,8 @@
 from gui.widgets.waterfall import WaterfallPanel
 from testbed.radar.micro_doppler import spectrogram
 from testbed.radar.result import Result
+from testbed.views.selection import Selection
+from testbed.views.targets import cell_size
 
 
 class MicroDoppler(WaterfallPanel):
@@ -11,9 +13,13 @@ class MicroDoppler(WaterfallPanel):
         super().__init__("Micro-Doppler", "Velocity", "m/s", hint)
         self.set_extent((-10, 0), (-100, 100))
 
-    def add(self, result: Result, range_m: float) -> None:
-        if len(result.echoes) < 2 or not result.range_m[0] <= range_m <= result.range_m[-1]:
+    def add(self, result: Result, selection: Selection) -> None:
+        if len(result.echoes) < 2:
             return
-        spectra = spectrogram(result, range_m)
+        range_m = min(max(selection.range_m, result.range_m[0]), result.range_m[-1])
+        # A wall or the leakage in the same range cell would drown a mover.
+        moving = abs(selection.velocity_mps or 0) > cell_size(result)[1]
+        hidden = result.config is not None and result.config.receiver.hide_static
+        spectra = spectrogram(result, range_m, hide_static=moving or hidden)
         for time_s, level_db in zip(spectra.time_s, spectra.power_db, strict=True):
             self.history.add(float(time_s), level_db, spectra.velocity_mps)

@@ -1,5 +1,6 @@
 """The range-Doppler map, with its colour range."""
 
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QCheckBox, QSpinBox
 
 from gui.views.map_marks import MapMarks
@@ -85,5 +86,6 @@ def _level_box(level_db: int, tip: str) -> QSpinBox:
     box.setSuffix(" dB")
     box.setValue(level_db)
     box.setKeyboardTracking(False)
+    box.setAlignment(Qt.AlignmentFlag.AlignRight)
     set_tip(box, f"{tip}. Changing it fixes the colour range.")
     return box

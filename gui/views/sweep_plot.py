@@ -45,7 +45,7 @@ class SweepPlot(PlotPanel):
             curve.setData([x for _, x, _ in own], [y for _, _, y in own])
         self.limit.setVisible(bool(known) and limit is not None)
         self.limit.setValue(limit or 0)
-        self.readout.setText("" if limit is None else f"dashed: the limit, {limit:g}")
+        self.readout.setText("" if limit is None else "dashed: the limit")
         if known:
             heights = [y for _, _, y in known] + ([] if limit is None else [limit])
             self.set_extent(padded([x for _, x, _ in known]), padded(heights))

@@ -59,7 +59,7 @@ class TargetTable(Panel):
         self.readout.setText("")
 
     def _on_selection(self) -> None:
-        if rows := self.table.selectionModel().selectedRows():
+        if rows := self.table.selectedIndexes():
             self.chosen.emit(self.targets[rows[0].row()])
 
 

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable
+from typing import TypeVar
 
 from PyQt5.QtCore import QSize, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QWheelEvent
@@ -20,14 +21,21 @@ from PyQt5.QtWidgets import (
 from gui import theme
 
 Part = QWidget | QBoxLayout | None
+T = TypeVar("T")
+
+
+def sure(value: T | None) -> T:
+    """For what Qt always has, though PyQt's type hints allow for None."""
+    assert value is not None
+    return value
 
 
 def set_role(widget: QWidget, role: str) -> None:
     """Pick one of the theme's looks for `widget`."""
     if widget.property("role") != role:
         widget.setProperty("role", role)
-        widget.style().unpolish(widget)
-        widget.style().polish(widget)
+        sure(widget.style()).unpolish(widget)
+        sure(widget.style()).polish(widget)
 
 
 def set_tip(widget: QWidget, text: str) -> None:
@@ -45,7 +53,7 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
 
 
 def button(
-    text: str, tip: str = "", on_click: Callable[[], object] | None = None, role: str = ""
+    text: str, tip: str = "", on_click: Callable[[], None] | None = None, role: str = ""
 ) -> QPushButton:
     widget = QPushButton(text)
     widget.setProperty("role", role)
@@ -135,5 +143,4 @@ class Choice(QComboBox):
         self.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLengthWithIcon)
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
-        assert event is not None
-        event.ignore()
+        sure(event).ignore()

@@ -19,7 +19,7 @@ _CANCEL_POLL_S = 0.05
 class RoutineControls(QWidget):
     stepped = pyqtSignal(object)
 
-    def __init__(self, session: Session, verb: str, on_run: Callable[[], object]) -> None:
+    def __init__(self, session: Session, verb: str, on_run: Callable[[], None]) -> None:
         super().__init__()
         self._session = session
         self._guide: Guide | None = None
@@ -69,6 +69,7 @@ class RoutineControls(QWidget):
             on_done(outcome)
 
         self._guide = Guide(connect, lambda step: post(self._step, step), cancel)
+        self.setFocus()  # Or it would pass from a disabled field to some other control.
         self.progress.reset()
         self.progress.show()
         self.say("Starting…", "muted")

@@ -6,6 +6,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
+from gui.widgets.controls import sure
+
 
 class TextTable(QTableWidget):
     """The last column takes the spare width. Columns in `numeric` are set to the right."""
@@ -13,33 +15,34 @@ class TextTable(QTableWidget):
     def __init__(self, headings: Sequence[str], numeric: Sequence[int] = ()) -> None:
         super().__init__(0, len(headings))
         self._numeric = set(numeric)
+        self._rows, self._columns = sure(self.verticalHeader()), sure(self.horizontalHeader())
         self.setHorizontalHeaderLabels(headings)
         for index in range(len(headings)):
-            self.horizontalHeaderItem(index).setTextAlignment(self._alignment(index))
+            sure(self.horizontalHeaderItem(index)).setTextAlignment(self._alignment(index))
         self.setEditTriggers(QAbstractItemView.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectRows)
         self.setSelectionMode(QAbstractItemView.SingleSelection)
         self.setAlternatingRowColors(True)
         self.setShowGrid(False)
         self.setAutoScroll(False)
-        self.verticalHeader().hide()
-        self.verticalHeader().setMinimumSectionSize(1)
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
-        self.horizontalHeader().setMinimumSectionSize(20)
-        self.horizontalHeader().setStretchLastSection(True)
-        self.horizontalHeader().setHighlightSections(False)
+        self._rows.hide()
+        self._rows.setMinimumSectionSize(1)
+        self._rows.setDefaultSectionSize(self.fontMetrics().height() + 5)
+        self._columns.setMinimumSectionSize(20)
+        self._columns.setStretchLastSection(True)
+        self._columns.setHighlightSections(False)
 
     def fit_to(self, samples: Sequence[str]) -> None:
         """Make each column wide enough for its heading and its sample."""
         for index, sample in enumerate(samples):
-            texts = (sample, self.horizontalHeaderItem(index).text())
+            texts = (sample, sure(self.horizontalHeaderItem(index)).text())
             self.setColumnWidth(index, max(map(self.fontMetrics().horizontalAdvance, texts)) + 12)
 
     def wrap_rows(self) -> None:
         """For a few rows of long text."""
-        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeToContents)
-        self.horizontalHeader().setSectionResizeMode(self.columnCount() - 1, QHeaderView.Stretch)
-        self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeToContents)
+        self._columns.setSectionResizeMode(QHeaderView.ResizeToContents)
+        self._columns.setSectionResizeMode(self.columnCount() - 1, QHeaderView.Stretch)
+        self._rows.setSectionResizeMode(QHeaderView.ResizeToContents)
         self.setStyleSheet("QTableView::item { padding: 3px 14px 3px 2px; }")
         self.setVerticalScrollMode(QAbstractItemView.ScrollPerPixel)
 
@@ -56,7 +59,7 @@ class TextTable(QTableWidget):
                     item.setText(text)
 
     def tint(self, row: int, column: int, colour: str) -> None:
-        self.item(row, column).setForeground(QColor(colour))
+        sure(self.item(row, column)).setForeground(QColor(colour))
 
     def _alignment(self, column: int) -> int:
         side = (
