@@ -1,6 +1,7 @@
 """The clean receiver: cancel what is strong, detect down to the noise, put clean peaks back."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from testbed.radar.matched_filter import Alignment, MatchedFilter
 from testbed.radar.mover_report import MoverReport
 from testbed.radar.movers import Movers, MoverSearch
 from testbed.radar.path_fit import Fit
+from testbed.radar.paths import NO_PATHS, Paths
 from testbed.radar.settings import ReceiverSettings
 from testbed.radar.static_paths import StaticSearch
 
@@ -45,18 +47,17 @@ class CleanDetector:
         if self._reference.rows == 1:
             return self._detect_in_one_symbol(samples, alignment)
         fitter = self._movers.fitter
-        movers = self._movers.search(samples, alignment, migration_per_cycle, direct_path)
-        noise = movers.floor / self._map.noise_gain
-        report = MoverReport(self._reference, fitter, movers, noise)
-
-        profile = movers.profile - fitter.mean_profile(report.resolved)
-        doubt = report.static_doubt(-math.log(self._settings.pfa))
-        statics, floor = self._statics.search(profile, self._static_noise(movers), doubt)
+        search = partial(self._movers.search, samples, alignment, migration_per_cycle, direct_path)
+        movers = search(NO_PATHS)
+        report, statics, floor = self._separate(movers)
+        if len(late := self._late_paths(statics.paths, movers.floor)):
+            movers = search(late)
+            report, statics, floor = self._separate(movers)
         at_rest = report.with_creep(statics.paths, self._static_findings(statics, floor))
         paths = report.findings(statics.paths) + at_rest
 
         echoes = movers.fit.residual + fitter.echoes(movers.fit.paths)
-        shown = [path for path in paths if path.estimator != "static"]
+        shown = [path for path in paths if not path.is_at_rest(self._reference.rows)]
         power = movers.power
         if not self._settings.hide_static:
             echoes += movers.profile.astype(np.complex64)
@@ -71,6 +72,20 @@ class CleanDetector:
         if direct_path:
             paths = self._from_direct_path(paths, at_rest)
         return Findings(paths, echoes, power, movers.floor, movers.alignment.offset_rad)
+
+    def _separate(self, movers: Movers) -> tuple[MoverReport, Fit, float]:
+        """Sort the movers, then find the static paths in what they leave, and their floor."""
+        fitter = self._movers.fitter
+        report = MoverReport(self._reference, fitter, movers, movers.floor / self._map.noise_gain)
+        profile = movers.profile - fitter.mean_profile(report.resolved)
+        doubt = report.static_doubt(-math.log(self._settings.pfa))
+        return report, *self._statics.search(profile, self._static_noise(movers), doubt)
+
+    def _late_paths(self, statics: Paths, floor: float) -> Paths:
+        """Static paths that reach into the next symbol's window by enough to raise the floor."""
+        reference = self._reference
+        late_share = np.maximum(statics.delay + 1 - reference.last_exact_lag, 0) / reference.window
+        return statics[2 * late_share * statics.power * reference.sidelobe_level > floor / 10]
 
     def _detect_in_one_symbol(self, samples: Samples, alignment: Alignment) -> Findings:
         echoes = self._matched.correlate(samples, alignment)

@@ -21,6 +21,10 @@ class Finding(NamedTuple):
     step_std_rad: float
     estimator: Estimator
 
+    def is_at_rest(self, rows: int) -> bool:
+        """Whether it is within a tenth of a velocity cell of 0."""
+        return abs(self.step_rad) * rows < 0.1 * 2 * np.pi
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:

@@ -19,6 +19,9 @@ _SHARED_BIN = 0.01
 # Slower than this, in turns a CPI, only a high SNR tells a mover from the static channel.
 _CREEP_CYCLES = 0.6
 _RESOLVED_AMPLITUDE_ERROR = 0.03
+_CREEP_SIGMAS = 4.0
+# A mover passing a wall disturbs the wall's phase by about this much.
+_STILL_CYCLES = 0.01
 
 
 class MoverReport:
@@ -33,6 +36,7 @@ class MoverReport:
         self, reference: Reference, fitter: PathFitter, movers: Movers, noise: float
     ) -> None:
         self._reference, self._fitter, self._movers, self._noise = reference, fitter, movers, noise
+        self._time = slow_time(reference.rows)
         fit = movers.fit
         self._rest = fitter.series(fit.residual, fit.paths.delay)
         # Phase noise and the like raise the floor at one range only, so measure it there.
@@ -51,7 +55,7 @@ class MoverReport:
         error = np.maximum(self._variances[0] - self._noises, 0)[self._is_resolved]
         misfit = 0.01 * paths.power / np.maximum(np.pi * paths.cycles, 1) ** 2
         lobes = pulse.main_lobe((self._reference.lags[:, None] - paths.delay) / 1.5)
-        return lobes @ (threshold * error + misfit * (np.abs(paths.cycles) < 2))
+        return lobes @ (threshold * error + misfit)
 
     def findings(self, statics: Paths) -> list[Finding]:
         """The resolved movers, and creeping ones where no static path stands for them."""
@@ -70,20 +74,25 @@ class MoverReport:
         return findings
 
     def with_creep(self, statics: Paths, findings: list[Finding]) -> list[Finding]:
-        """Give each static path the velocity of its creep, if it has any."""
-        findings = list(findings)
+        """Give each static path the velocity of its creep, if that is clear of the noise."""
+        fit, rows = self._movers.fit, self._reference.rows
+        rest = self._fitter.series(fit.residual, statics.delay)
+        noises = np.maximum(np.vecdot(rest, rest).real / rows**2, self._noise)
         for index in np.flatnonzero(~self._is_resolved).tolist():
-            beside = self._static_beside(index, statics)
-            if beside is None:
-                continue
-            tone = self._tones[index]
-            series = statics.amplitude[beside] + tone - tone.mean()
-            step_rad = float(doppler.periodogram_step_rad(series))
-            cycles = step_rad * self._reference.rows / (2 * np.pi)
-            still = findings[beside]
-            if 3 * still.step_std_rad < abs(step_rad) and abs(cycles) < _CREEP_CYCLES:
-                gain = 1 / float(np.sinc(cycles)) ** 2
-                findings[beside] = still._replace(
+            if (beside := self._static_beside(index, statics)) is not None:
+                rest[beside] += self._tones[index] - self._tones[index].mean()
+        # The part of the slope that turns the path, against that slope's own noise.
+        slopes = (rest @ self._time * (12 / rows) * statics.amplitude.conj()).imag
+        creeping = slopes**2 > _CREEP_SIGMAS**2 * 6 * noises * statics.power
+        creeping &= np.abs(slopes) > 2 * np.pi * _STILL_CYCLES * statics.power
+
+        findings = list(findings)
+        for index in np.flatnonzero(creeping).tolist():
+            step_rad = float(doppler.periodogram_step_rad(statics.amplitude[index] + rest[index]))
+            cycles = step_rad * rows / (2 * np.pi)
+            if abs(cycles) < _CREEP_CYCLES:
+                still, gain = findings[index], 1 / float(np.sinc(cycles)) ** 2
+                findings[index] = still._replace(
                     power=still.power * gain,
                     snr=still.snr * gain,
                     step_rad=step_rad,
@@ -146,5 +155,5 @@ class MoverReport:
         profile = self._movers.profile.astype(np.complex64)[None]
         static = self._fitter.series(profile, paths.delay[index : index + 1])[0, 0]
         beat = (series - series.mean()) * static.conjugate()
-        probe = np.exp(-2j * np.pi * paths.cycles[index] * slow_time(len(series)))
+        probe = np.exp(-2j * np.pi * paths.cycles[index] * self._time)
         return bool(abs(beat.real @ probe) < 0.4 * abs(beat.imag @ probe))

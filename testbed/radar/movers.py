@@ -22,7 +22,6 @@ from testbed.radar.shadows import Shadows
 
 _MOST_PASSES = 6
 _MOST_SEARCHES = 6
-_MOST_CANCELLED = 10
 # Sidelobes below this share of the floor are not worth another pass over the capture.
 _NEGLIGIBLE = 0.2
 # About what taking the sidelobes out of the gated output lowers the floor by.
@@ -78,22 +77,26 @@ class MoverSearch:
         self._threshold = -math.log(pfa)
         self.fitter = PathFitter(reference, reference.rows)
         self._shadows = Shadows(reference.pulse, doppler_map)
-        # The data repeats with the frame, so its sidelobes average over one frame only.
-        frame_samples = reference.symbols * reference.window
-        self._sidelobe_level = reference.pulse.noise_lags / frame_samples
 
     def search(
-        self, samples: Samples, alignment: Alignment, migration_per_cycle: float, direct_path: bool
+        self,
+        samples: Samples,
+        alignment: Alignment,
+        migration_per_cycle: float,
+        direct_path: bool,
+        statics: Paths,
     ) -> Movers:
+        """Find the movers. Any `statics` are subtracted as echoes, as the movers are."""
         reference = self._reference
-        pursuit = Pursuit(self._shadows)
+        pursuit = Pursuit(self._shadows, reference.rows)
         cancelled, worth_a_pass = NO_PATHS, math.inf
         for passes_left in reversed(range(_MOST_PASSES)):
-            residual, profile = self._canceller.cancel(samples, alignment, cancelled)
+            known = cancelled + statics if len(statics) else cancelled
+            residual, profile = self._canceller.cancel(samples, alignment, known)
             echoes = residual
-            if len(cancelled):
-                echoes = residual + self.fitter.echoes(cancelled)
-                profile += self.fitter.mean_profile(cancelled)
+            if len(known):
+                echoes = residual + self.fitter.echoes(known)
+                profile += self.fitter.mean_profile(known)
             drifting = profile if direct_path and profile[MARGIN_LAGS] else None
             fit_to = partial(self.fitter.fit, migration_per_cycle, drifting)
             strongest = max(np.abs(profile).max() ** 2, cancelled.power.max(initial=0))
@@ -119,7 +122,7 @@ class MoverSearch:
             if not search.change:
                 break
             worth_a_pass = search.change / 2
-            cancelled = fit.paths[np.argsort(-self._shadows.strength(fit.paths))[:_MOST_CANCELLED]]
+            cancelled = fit.paths
         return Movers(fit, pursuit.overflow, search.power, search.floor, profile, alignment)
 
     def _pursue(
@@ -152,7 +155,7 @@ class MoverSearch:
             difference = (residual - fit.residual).ravel()
             change = float(np.vdot(difference, difference).real) / len(residual)
             change /= self._reference.pulse.noise_lags
-            if _NEGLIGIBLE * noise / self._sidelobe_level < change < largest_change:
+            if _NEGLIGIBLE * noise / self._reference.sidelobe_level < change < largest_change:
                 return _Search(fit, power, floor, change)
         return _Search(fit, power, floor, 0.0)
 

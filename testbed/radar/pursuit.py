@@ -1,6 +1,7 @@
 """The search that movers and static paths share: find peaks, fit, subtract, look again."""
 
 from collections.abc import Callable
+from math import isqrt
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from testbed.radar.path_fit import Fit
 from testbed.radar.paths import NO_PATHS, Paths
 from testbed.radar.shadows import Shadows
 
-# A joint fit's cost grows with the cube of this. Further peaks are read off the map.
-MOST_FITTED = 20
+# A joint fit costs its rows times the square of its paths. Further peaks are read off the map.
+_FIT_BUDGET = 250_000
+_FITTED_LIMITS = (14, 48)
 
 
 class Pursuit:
@@ -20,7 +22,10 @@ class Pursuit:
         overflow: Peaks of the last search for which the fit had no room.
     """
 
-    def __init__(self, shadows: Shadows) -> None:
+    def __init__(self, shadows: Shadows, rows: int) -> None:
+        self._most_fitted = min(
+            max(isqrt(_FIT_BUDGET // rows), _FITTED_LIMITS[0]), _FITTED_LIMITS[1]
+        )
         self._shadows = shadows
         self._refused = NO_PATHS
         self.paths = NO_PATHS
@@ -34,7 +39,7 @@ class Pursuit:
             peaks = peaks[~self._shadows.in_main_lobes(peaks, self.paths)]
         if len(peaks) and len(self._refused):
             peaks = peaks[~self._shadows.coincide(peaks, self._refused).any(axis=1)]
-        room = MOST_FITTED - len(self.paths)
+        room = self._most_fitted - len(self.paths)
         self.overflow = peaks[room:]
         return peaks[:room]
 
@@ -51,7 +56,8 @@ class Pursuit:
             dropped = fitted.evidence < weakest
             if dropped.any():
                 # Two paths that share one echo both look faint until one of them has gone.
-                dropped = fitted.evidence == fitted.evidence.min()
+                faintest = fitted.evidence == fitted.evidence.min()
+                dropped = faintest | (self._shadows.strength(fitted.paths) < weakest)
             elif len(guess) > 1:
                 dropped = self._shadows.entangled(fitted.paths, fitted.evidence)
             if not dropped.any():

@@ -89,7 +89,10 @@ class Receiver:
                 f"but this capture has shape {capture.samples.shape}"
             )
         checked = health.inspect(np.ascontiguousarray(capture.samples, np.complex64))
-        warnings = [*capture.warnings, *checked.warnings]
+        warnings = list(capture.warnings)
+        # A radio's own word on clipping is the better one: it names the gain to try.
+        radio_saw_it = any("clipped" in text for text in warnings)
+        warnings += [text for text in checked.warnings if not (radio_saw_it and "clipped" in text)]
         if checked.peak == 0:
             return self._result(capture, cpi, checked, self._silence(), warnings)
 
@@ -172,7 +175,7 @@ class Receiver:
         )
 
     def _is_shown(self, path: Finding) -> bool:
-        if self._settings.hide_static and path.estimator == "static":
+        if self._settings.hide_static and path.is_at_rest(self._reference.rows):
             return False
         return bool(-1 <= path.delay <= self._gate.stop - MARGIN_LAGS)
 

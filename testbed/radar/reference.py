@@ -59,6 +59,7 @@ class Reference:
         rows: Symbols processed in a CPI. A capture that starts anywhere holds one whole symbol
             fewer than it lasts, which the circular layout gives up.
         lags: The delays that are kept, in samples: the gate and its margins.
+        last_exact_lag: Beyond this, the previous symbol's echo reaches into the window.
     """
 
     def __init__(
@@ -93,8 +94,10 @@ class Reference:
             self.window = self.fft_length = symbol_length
             self._window_start = guard_length - min(_BACK_OFF, guard_length // 4)
             self.rows -= starts_anywhere
+            self.last_exact_lag = self._window_start
         else:
             self.window = self.period
+            self.last_exact_lag = int(self.lags[-1])
             self.fft_length = fast_length(self.period + len(self.lags) + 4 * _TAPER_LENGTH)
         n_blocks = -(-self.rows // max(1, _BLOCK_SAMPLES // self.fft_length))
         self.block_rows = -(-self.rows // n_blocks)
@@ -107,6 +110,11 @@ class Reference:
     @cached_property
     def pulse(self) -> Pulse:
         return Pulse(self._power_spectrum(), len(self.lags))
+
+    @property
+    def sidelobe_level(self) -> float:
+        """The data's sidelobes on the map. They repeat with the frame, so one frame's worth."""
+        return self.pulse.noise_lags / (self.symbols * self.window)
 
     def blocks(self, start: int) -> Blocks:
         """The layout for a capture in which a frame begins at sample `start`."""

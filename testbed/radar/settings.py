@@ -34,7 +34,8 @@ class ReceiverSettings(Section):
         default="os", description="Ordered-statistic or cell-averaging noise estimate (clean)"
     )
     hide_static: bool = Field(
-        default=False, description="Leave static paths out of the map and the detections (clean)"
+        default=False,
+        description="Leave static paths out of the detections and, with clean, the map",
     )
     max_offset_hz: float = Field(
         default=50.0,

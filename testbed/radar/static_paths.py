@@ -39,7 +39,7 @@ class StaticSearch:
         """
         echoes = profile.astype(np.complex64)[None]
         fitted = Fit.of_nothing(echoes)
-        pursuit = Pursuit(self._shadows)
+        pursuit = Pursuit(self._shadows, rows=1)
         rounding = ROUNDING_POWER * float(np.abs(profile).max()) ** 2
         for _ in range(_MOST_SEARCHES):
             power = np.abs(fitted.residual[0]).astype(float) ** 2

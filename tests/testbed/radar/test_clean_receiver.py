@@ -78,6 +78,22 @@ def test_a_busy_room_with_every_waveform(kind, guard, frames):
         match(receiver.process(capture), echoes, 0.3, 4)
 
 
+def test_a_wall_at_the_very_end_of_the_guard_hides_nothing():
+    echoes = [LEAKAGE, Echo(87.5, 0, -10), Echo(33.1, 14, -70)]
+    result = receiver_for(FR2).process(received(FR2, echoes, 45, np.random.default_rng(0)))
+    match(result, echoes, 0.3, 1)
+
+
+def test_thirty_movers():
+    rng = np.random.default_rng(0)
+    echoes = [LEAKAGE] + [
+        Echo(range_m + rng.uniform(0, 2), velocity_mps + rng.uniform(0, 20), rng.uniform(-45, -10))
+        for range_m in range(6, 50, 8)
+        for velocity_mps in (-800, -450, -150, 250, 650)
+    ]
+    match(receiver_for(SMALL).process(received(SMALL, echoes, 35, rng)), echoes, 0.3, 5)
+
+
 def foreign_frames():
     rng = np.random.default_rng(0)
     time = np.arange(400)
