@@ -40,7 +40,7 @@ def show_window(
     ] = None,
 ) -> None:
     """The lab window."""
-    from testbed.config.load import PRESETS, bench_path, load_config
+    from testbed.config.load import load_config
     from testbed.export.paths import check_writable
     from testbed.views.preview import preview
 
@@ -59,10 +59,6 @@ def show_window(
     from gui.lifetime import Lifetime
     from gui.window import open_window
 
-    path = bench_path(bench)
-    name = path.stem if path.parent == PRESETS else path.absolute()
     # A script's picture must not depend on how the window was last left, nor change that.
-    window = open_window(name, config, None if unattended else default_layout_path())
-    if start:
-        window.session.start()
-    Lifetime(app, window, quit_after_s, screenshot).run()
+    window = open_window(bench, config, None if unattended else default_layout_path())
+    Lifetime(app, window, quit_after_s, screenshot).run(start=start)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QAction, QMenu, QPushButton
+from PyQt5.QtWidgets import QAction, QLineEdit, QMenu, QPushButton
 
 from gui.bars.top import RF_OFF_KEY
 from gui.dialogs import fresh_folder
@@ -95,7 +95,13 @@ class Commands:
             self._buttons[action] = button
         return action
 
+    def _finish_typing(self) -> None:
+        """Enter what is being typed: neither a key nor a button takes the focus from its field."""
+        if isinstance(editor := self._window.focusWidget(), QLineEdit):
+            editor.editingFinished.emit()
+
     def _start(self) -> None:
+        self._finish_typing()
         self._window.banner.clear()
         self._session.start()
 
@@ -108,6 +114,7 @@ class Commands:
         self._window.dialogs.open_file("Open a bench", _BENCH_FILES, self._load)
 
     def _save_bench(self) -> None:
+        self._finish_typing()
         if isinstance(self._session.name, Path):
             self._save(self._session.name)
         else:

@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from drivers.errors import DeviceError
+from testbed import shutdown
 
 if TYPE_CHECKING:
     from PyQt5.QtWidgets import QApplication
@@ -61,8 +62,18 @@ def start_qt(*, may_be_offscreen: bool) -> "QApplication":
 
 
 def _pass_on(kind: object, context: object, text: str | None) -> None:
+    from PyQt5.QtCore import QtMsgType
+
     if text and not text.startswith("This plugin does not support"):  # Offscreen, and harmless.
         print(text, file=sys.stderr)
+    # Qt is about to end the process without Python's exit handlers, as when `ssh -X` drops.
+    if kind == QtMsgType.QtFatalMsg or "connection broke" in (text or ""):
+        try:
+            shutdown.close_all()
+        except DeviceError as error:
+            print(f"error: {error}", file=sys.stderr)
+        sys.stderr.flush()
+        os._exit(1)
 
 
 def _explain(said: list[str]) -> str:

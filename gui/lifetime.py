@@ -32,7 +32,7 @@ class Lifetime:
         self._signal: int | None = None
         self._failures: list[BaseException] = []
 
-    def run(self) -> None:
+    def run(self, *, start: bool) -> None:
         """Raises what the exit status should tell of, once RF is off."""
         window = self._window
         window.closing.connect(self._take_screenshot)
@@ -49,6 +49,8 @@ class Lifetime:
         timer.start(_POLL_MS)
         gc.freeze()  # Collecting over all that start-up made would hold the window.
         try:
+            if start:
+                window.session.start()
             self._app.exec()
         finally:
             sys.excepthook = sys.__excepthook__
@@ -76,6 +78,7 @@ class Lifetime:
         )
         if due or self._signal is not None:
             window.close()
+            self._app.exit()  # Also ends a message that is waiting to be read.
 
     def _take_screenshot(self) -> None:
         if self._screenshot is not None:

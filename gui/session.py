@@ -31,6 +31,8 @@ _STILL_ON = "may still be"
 
 
 class Rf(StrEnum):
+    # A Pluto powers up with its LO on, so nothing is claimed of a radio that was never reached.
+    UNREACHED = "Not connected"
     OFF = "RF is off"
     SIMULATED = "Simulated RF"
     ON = "RF IS ON"
@@ -60,6 +62,7 @@ class Session(Source[Bench]):
         self._stops = 0
         # The bench that could not be turned off, until it has been reached again.
         self._doubted: BenchConfig | None = None
+        self._reached: object = None
 
     @property
     def is_simulated(self) -> bool:
@@ -76,7 +79,10 @@ class Session(Source[Bench]):
             return Rf.ON
         if self._doubted is not None:
             return Rf.UNKNOWN
-        return Rf.SIMULATED if sending else Rf.OFF
+        if sending:
+            return Rf.SIMULATED
+        known = self.is_simulated or open_benches() or self._reached == _addresses(self.config)
+        return Rf.OFF if known else Rf.UNREACHED
 
     def start(self) -> None:
         if self.starting or self.status.running or self.guide is not None:
@@ -228,8 +234,8 @@ class Session(Source[Bench]):
         return self.acquisition
 
     def _trust(self, reached: BenchConfig) -> None:
-        doubted = self._doubted
-        if doubted and _addresses(doubted) == _addresses(reached):
+        self._reached = _addresses(reached)
+        if self._doubted and _addresses(self._doubted) == self._reached:
             self._doubted = None
 
     def _on_failure(self, error: BaseException) -> None:

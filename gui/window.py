@@ -31,6 +31,7 @@ from gui.settings.panel import SettingsPanel
 from gui.source import Done
 from gui.widgets.controls import boxed, column, row
 from gui.widgets.panel import PlotPanel
+from testbed.config.load import PRESETS, bench_path
 from testbed.config.schema import BenchConfig
 
 _TICK_MS = 8
@@ -105,6 +106,9 @@ class MainWindow(QMainWindow):
             return
         self._timer.stop()
         self.closing.emit()
+        self.banner.show_notice("Turning the bench off…")
+        self._rows.activate()
+        self.repaint()
         fault = None
         try:
             self.session.close()
@@ -135,9 +139,9 @@ class MainWindow(QMainWindow):
         self.replay_bar = ReplayBar(self.playback)
         self.status_line = StatusLine()
         middle = row(self.settings, column(self.tabs, self.replay_bar, spacing=0), spacing=4)
-        layout = column(self.top, self.banner, middle, self.status_line, margin=2, spacing=2)
-        layout.setStretch(2, 1)
-        self.setCentralWidget(boxed(layout))
+        self._rows = column(self.top, self.banner, middle, self.status_line, margin=2, spacing=2)
+        self._rows.setStretch(2, 1)
+        self.setCentralWidget(boxed(self._rows))
         self.tabs.setFocus()
 
     def _connect(self) -> None:
@@ -194,9 +198,11 @@ class MainWindow(QMainWindow):
 
 
 def open_window(
-    name: str | Path, config: BenchConfig, layout_path: Path | None = None
+    bench: str | Path, config: BenchConfig, layout_path: Path | None = None
 ) -> MainWindow:
     """Show the window, stopped. With no `layout_path` nothing is restored or remembered."""
+    path = bench_path(bench) if isinstance(bench, str) else bench
+    name = path.stem if path.parent == PRESETS else path.absolute()
     window = MainWindow(name, config, layout_path)
     window.show()
     return window

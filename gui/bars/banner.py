@@ -17,7 +17,6 @@ class Banner(QFrame):
         super().__init__()
         self.message = label(wrap=True)
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.message.setMinimumWidth(1)
         self.dismiss = button("Dismiss", on_click=self.clear)
         layout = row(self.message, self.dismiss, margin=5)
         layout.setStretch(0, 1)

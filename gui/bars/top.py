@@ -15,6 +15,7 @@ from testbed.waveform.settings import WaveformKind
 
 RF_OFF_KEY = "Esc"
 _LAMP_ROLES = {
+    Rf.UNREACHED: "lamp-off",
     Rf.OFF: "lamp-off",
     Rf.SIMULATED: "lamp-safe",
     Rf.ON: "lamp-on",

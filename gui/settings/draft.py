@@ -20,6 +20,7 @@ Edits = Mapping[str, Any]
 Change = Callable[[Edits, Callable[[BaseException | None], None]], None]
 
 _TYPING_PAUSE_MS = 120
+_TRANSMIT_GAIN = "radio.tx_gain_db"
 
 
 def value_of(config: BenchConfig, name: str) -> Any:
@@ -78,6 +79,8 @@ class Draft(QObject):
         self.show_config(self.config, self._editable_prefix)
 
     def enter(self, name: str, text: str) -> None:
+        if name != _TRANSMIT_GAIN:  # Raising the limit must not bring in a gain refused earlier.
+            self._edits.pop(_TRANSMIT_GAIN, None)
         self._note(name, text)
         self._commit(dict(self._edits), name)
 

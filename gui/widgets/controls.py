@@ -48,6 +48,8 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setText(text)
     widget.setWordWrap(wrap)
+    if wrap:
+        widget.setMinimumWidth(1)  # Or a long path would widen everything around it.
     widget.setProperty("role", role)
     return widget
 

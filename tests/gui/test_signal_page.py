@@ -1,0 +1,37 @@
+import re
+
+import pytest
+
+
+def figures(panel):
+    return [float(number) for number in re.findall(r"(?<![B\d.])-?\d+\.?\d*", panel.readout.text())]
+
+
+def test_one_click_changes_the_waveform_that_is_measured(user):
+    page = user.open_tab("Signal")
+    user.start()
+    user.until(page.ccdf.readout.text)
+    assert figures(page.ccdf)[0] == 0
+    assert page.envelope.sent.getData()[1] == pytest.approx(1, abs=1e-5)
+    assert figures(page.spectra) == pytest.approx([12, 12], abs=0.6)
+    assert figures(page.constellation)[0] < -15
+    assert len(page.constellation.ideal.getData()[0]) == 16
+
+    user.click(user.window.top.waveforms["cp-ofdm"])
+    user.until(lambda: figures(page.ccdf)[0] > 8)
+    assert user.session.status.running
+    assert figures(page.spectra)[0] == pytest.approx(12, abs=0.6)
+    checked = [kind for kind, button in user.window.top.waveforms.items() if button.isChecked()]
+    assert checked == ["cp-ofdm"]
+
+
+def test_too_much_gain_lights_the_clipping_lamp(user):
+    meter = user.open_tab("Signal").meter
+    user.start()
+    user.until(meter.readout.text)
+    assert meter.lamp.text() == "Not clipping"
+    assert figures(meter)[0] == pytest.approx(-15, abs=3)
+
+    user.type(user.field("radio.rx_gain_db").editor, "45 dB")
+    user.until(lambda: meter.lamp.text() == "CLIPPING")
+    user.until(lambda: "clipped" in user.window.status_line.warnings.text())
