@@ -69,11 +69,17 @@ class Cable(Section):
 class Scene(Section):
     """Reflectors and impairments. Each impairment but the converter is off unless it is given."""
 
-    targets: tuple[Target, ...] = Field(default=(), max_length=MAX_REFLECTORS)
-    walkers: tuple[Walker, ...] = Field(default=(), max_length=MAX_REFLECTORS)
-    clutter: Clutter | None = None
-    cable: Cable | None = None
-    amplifier: SimulatedAmplifier | None = None
+    targets: tuple[Target, ...] = Field(
+        default=(), max_length=MAX_REFLECTORS, description="Point reflectors, still or moving"
+    )
+    walkers: tuple[Walker, ...] = Field(
+        default=(), max_length=MAX_REFLECTORS, description="People, with swinging limbs"
+    )
+    clutter: Clutter | None = Field(default=None, description="Static reflectors at random ranges")
+    cable: Cable | None = Field(default=None, description="A loopback in place of the antennas")
+    amplifier: SimulatedAmplifier | None = Field(
+        default=None, description="The simulated power amplifier"
+    )
     leakage_db: Decibels | None = Field(default=None, description="Level of the direct path")
     path_loss_db: Decibels | None = Field(
         default=None,

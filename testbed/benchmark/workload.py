@@ -58,5 +58,6 @@ class Workload:
         reference = write_frame(self.frame, self.folder / "frame", self.settings.carrier_hz)
         return [
             *("process", path, "--datatype", "ci16_le", "--reference", reference),
+            *("--sample-rate", self.settings.sample_rate_hz, "--carrier", self.settings.carrier_hz),
             *("--receiver", receiver, "--json"),
         ]

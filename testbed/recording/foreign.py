@@ -45,7 +45,7 @@ class ForeignCapture:
         ]
         self._times_s = self._run_times_s()
         self._reference = read_reference(reference, symbol_length, guard_length)
-        doubts = (*capture.warnings, *reference.warnings, *_borrowed(capture, reference))
+        doubts = (*capture.warnings, *reference.warnings, *_borrowed_carrier(capture, reference))
         self._file_warnings = tuple(dict.fromkeys(doubts))
         self._override(overrides)
 
@@ -123,21 +123,18 @@ class ForeignCapture:
         return times_s
 
 
-def _borrowed(capture: SampleFile, reference: SampleFile) -> list[str]:
-    """A frame may have been sent at another rate or carrier than its file says."""
+def _borrowed_carrier(capture: SampleFile, reference: SampleFile) -> list[str]:
+    """A frame may have been sent on another carrier than its file says."""
+    if capture.carrier_hz or not reference.carrier_hz:
+        return []
     return [
-        f"{capture.path.name} gives no {name}, so the reference's {format_quantity(value, 'Hz')} "
-        f"is used; state it with {flag}"
-        for name, flag, own, value in (
-            ("sample rate", "--sample-rate", capture.sample_rate_hz, reference.sample_rate_hz),
-            ("carrier", "--carrier", capture.carrier_hz, reference.carrier_hz),
-        )
-        if value and not own
+        f"{capture.path.name} gives no carrier, so the reference's "
+        f"{format_quantity(reference.carrier_hz, 'Hz')} is used; state it with --carrier"
     ]
 
 
 def _sample_rate_hz(capture: SampleFile, reference: SampleFile) -> float:
-    rate_hz = capture.sample_rate_hz or reference.sample_rate_hz or capture.require_sample_rate()
+    rate_hz = capture.require_sample_rate()
     if not math.isclose(reference.sample_rate_hz or rate_hz, rate_hz, rel_tol=_SAME_RATE):
         raise InputError(
             f"the capture's sample rate is {format_quantity(rate_hz, 'Hz')} but the reference's is "

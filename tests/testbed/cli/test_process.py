@@ -74,11 +74,13 @@ def test_sync_is_none_unless_told(samples):
         np.testing.assert_allclose(found[0, :, 0], ranges_m, atol=0.1)
 
 
-def test_rate_and_carrier_come_from_flags_then_the_capture_then_the_reference(samples):
+def test_the_rate_is_never_borrowed_but_the_carrier_may_be(samples):
     np.round(samples.view(np.float32) * 2048).astype("<i2").tofile("raw.bin")
-    lines = lines_of("process", "raw.bin", *AGAINST, "--datatype", "ci16_le")
+    raw = ["process", "raw.bin", *AGAINST, "--datatype", "ci16_le"]
+    assert "--sample-rate" in refusal(*raw)
+    lines = lines_of(*raw, "--sample-rate", 245.76e6)
     assert_finds(lines, [47] * 4)
-    assert [text.split()[-1] for text in lines[0]["warnings"]] == ["--sample-rate", "--carrier"]
+    assert [text.split()[-1] for text in lines[0]["warnings"]] == ["--carrier"]
     write_sigmf("capture", samples, captures=[{"core:sample_start": 0, "core:frequency": 14e9}])
     assert_finds(lines_of("process", "capture", *AGAINST), [94] * 4)
     assert_finds(lines_of("process", "capture", *AGAINST, "--carrier", "56GHz"), [23.5] * 4)
