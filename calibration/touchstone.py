@@ -32,13 +32,11 @@ class Network:
     Attributes:
         frequency_hz: Rising, shape (n,).
         s: Shape (n, ports, ports); `s[:, 1, 0]` is S21.
-        reference_ohm: One for each port.
     """
 
     path: Path
     frequency_hz: NDArray[np.float64]
     s: NDArray[np.complex128]
-    reference_ohm: tuple[float, ...]
     warnings: tuple[str, ...] = ()
 
     def s21_db(self, frequency_hz: float) -> float:
@@ -261,4 +259,4 @@ def _network(path: Path, sheet: _Sheet) -> Network:
         warnings.append(f"its S-parameters hold for {listed} ohm, not for a 50 ohm bench")
     if ports > 2:
         warnings.append(f"has {ports} ports; S21 is the path from port 1 to port 2")
-    return Network(path, frequency_hz, s[order], ohms, tuple(f"{path}: {w}" for w in warnings))
+    return Network(path, frequency_hz, s[order], tuple(f"{path}: {w}" for w in warnings))

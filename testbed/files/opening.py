@@ -2,7 +2,7 @@
 
 import math
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -113,9 +113,10 @@ def _metadata_for(path: Path) -> Path | None:
         return sigmf.sibling(path.parent, name[: len(name) - len(end)], sigmf.META)
     for stem in (name, path.stem):
         if meta_path := sigmf.sibling(path.parent, stem, sigmf.META):
-            info = sigmf.read_metadata(meta_path).get("global")
-            if isinstance(info, dict) and info.get("core:dataset") == name:
-                return meta_path
+            with suppress(InputError):  # A damaged neighbour is no reason to refuse this file.
+                info = sigmf.read_metadata(meta_path).get("global")
+                if isinstance(info, dict) and info.get("core:dataset") == name:
+                    return meta_path
     return None
 
 
@@ -185,7 +186,6 @@ def _finish(
         segments=segments,
         runs=runs,
         metadata=contents.metadata,
-        annotations=contents.annotations,
         warnings=tuple(dict.fromkeys(request.warnings)),
         _store=store,
     )

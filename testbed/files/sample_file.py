@@ -42,7 +42,6 @@ class Contents:
     full_scale: float | None = None
     segments: tuple[Segment, ...] = ()
     metadata: Mapping[str, Any] = field(default_factory=dict)
-    annotations: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,6 @@ class SampleFile:
     segments: tuple[Segment, ...]
     runs: tuple[Segment, ...]
     metadata: Mapping[str, Any]
-    annotations: list[dict[str, Any]]
     warnings: tuple[str, ...]
     _store: Store = field(repr=False)
 

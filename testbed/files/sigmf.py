@@ -79,8 +79,6 @@ def interpret(
     is_usrp = re.search("usrp|ettus", str(info.get("core:hw")), re.IGNORECASE)
     if full_scale is None and is_usrp and datatype.name.startswith("ci16"):
         full_scale = 2.0**15  # A weak signal would pass for a Pluto's 12 bits.
-    annotations = metadata.get("annotations")
-    annotations = annotations if isinstance(annotations, list) else []
     return Contents(
         store,
         is_type_certain=FULL_SCALE_KEY in info and request.datatype is None,
@@ -88,7 +86,6 @@ def interpret(
         full_scale=full_scale,
         segments=segments,
         metadata=info,
-        annotations=[each for each in annotations if isinstance(each, dict)],
     )
 
 
