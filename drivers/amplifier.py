@@ -1,6 +1,7 @@
 """The amplifier on the bench: its limits, and the order in which it is biased."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from threading import Event, RLock
@@ -191,26 +192,33 @@ class Bias:
         finally:
             supply.switch(bias.drain_channel, False)
         if bias.gate_channel and supply.is_on(bias.gate_channel):
-            deadline = time.monotonic() + bias.settle_s
-            while abs(left_v := supply.measure(bias.drain_channel).voltage_v) > _DISCHARGED_V:
-                if time.monotonic() > deadline:
-                    raise DeviceError(
-                        f"{supply.name} still has {left_v:.3g} V on the drain, "
-                        "so the gate was left at pinch-off"
-                    )
-                time.sleep(_POLL_S)
+            left = self._settled(bias.drain_channel, _discharged, time.sleep)
+            if not _discharged(left):
+                raise DeviceError(
+                    f"{supply.name} still has {left.voltage_v:.3g} V on the drain, "
+                    "so the gate was left at pinch-off"
+                )
             supply.switch(bias.gate_channel, False)
 
     def _await_rail(self, rail: str, channel: int, voltage_v: float) -> None:
+        reading = self._settled(channel, lambda now: _reached(now, voltage_v), self._pause)
+        if not _reached(reading, voltage_v):
+            raise DeviceError(
+                f"{self._supply.name} gives the {rail} {reading.voltage_v:.3g} V at "
+                f"{reading.current_a:.3g} A, not {voltage_v:g} V; look for a short on channel "
+                f"{channel}, and check the wiring and amplifier.bias.{rail}_limit_a"
+            )
+
+    def _settled(
+        self, channel: int, is_right: Callable[[Reading], bool], pause: Callable[[float], None]
+    ) -> Reading:
+        """The first reading that is right, or one taken after all of `settle_s`."""
         deadline = time.monotonic() + self._settings.settle_s
-        while not _reached(reading := self._supply.measure(channel), voltage_v):
-            if time.monotonic() > deadline:
-                raise DeviceError(
-                    f"{self._supply.name} gives the {rail} {reading.voltage_v:.3g} V at "
-                    f"{reading.current_a:.3g} A, not {voltage_v:g} V; look for a short on channel "
-                    f"{channel}, and check the wiring and amplifier.bias.{rail}_limit_a"
-                )
-            self._pause(_POLL_S)
+        while time.monotonic() < deadline:
+            if is_right(reading := self._supply.measure(channel)):
+                return reading
+            pause(_POLL_S)
+        return self._supply.measure(channel)
 
     def _open_gate(self, channel: int, gate_v: float, quiescent_a: float) -> None:
         supply, bias = self._supply, self._settings
@@ -241,3 +249,7 @@ class Bias:
 
 def _reached(reading: Reading, voltage_v: float) -> bool:
     return abs(reading.voltage_v - voltage_v) <= _RAIL_TOLERANCE_V + _RAIL_TOLERANCE * voltage_v
+
+
+def _discharged(reading: Reading) -> bool:
+    return abs(reading.voltage_v) <= _DISCHARGED_V

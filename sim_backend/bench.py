@@ -90,9 +90,9 @@ class SimBench:
             connected = AnalyserInput(
                 lambda: self.chain.tap("amplifier_out"),
                 analyser.loss_db,
-                self._receive
-                if analyser_receives
-                else partial(self._record_output, analyser.loss_db),
+                partial(
+                    self._receive if analyser_receives else self._record_output, analyser.loss_db
+                ),
             )
             model = KeysightAnalyser if analyser.emulate_as == "keysight" else RohdeSchwarzAnalyser
             built["analyser"] = model(connected)
@@ -136,12 +136,17 @@ class SimBench:
             return 0.0
         return 1e-3 * float(np.abs(signal.samples).mean()) * amplitude(amplifier.psat_dbm)
 
-    def _receive(self, count: int, rate_hz: float, centre_hz: float, noise_mw: float) -> Samples:
+    def _receive(
+        self, loss_db: float, count: int, rate_hz: float, centre_hz: float, noise_mw: float
+    ) -> Samples:
+        if self._converter and abs(centre_hz - self._plan.rf_hz) < rate_hz:
+            # Tuned to the RF, it can only have been moved from the IF to the amplifier's output.
+            return self._record_output(loss_db, count, rate_hz, centre_hz, noise_mw)
         samples, _ = self.chain.receive(count, rate_hz, centre_hz, random_start=True)
         scene = self.chain.scene
         # A scene that states its SNR, or no absolute levels, has said all there is about noise.
-        loss_db = scene.cable.loss_db if scene.cable else None
-        if scene.snr_db is None and (loss_db, scene.path_loss_db) != (None, None):
+        cable_db = scene.cable.loss_db if scene.cable else None
+        if scene.snr_db is None and (cable_db, scene.path_loss_db) != (None, None):
             samples = impairments.add_noise(samples, noise_mw, self._rng)
         scale = amplitude(_ANALYSER_FULL_SCALE_DBM)
         return scale * impairments.unbalance(samples / scale, scene)

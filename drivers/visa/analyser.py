@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from drivers.errors import DeviceError, InputError
 from drivers.radio import Samples
-from drivers.visa.instrument import Instrument, operation, parse_numbers
+from drivers.visa.instrument import Instrument, operation
+from drivers.visa.numbers import parse_numbers
 from drivers.visa.settings import AnalyserSettings
 
 _MIXER_LEVEL_DBM = -10.0

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import DeviceError, InputError
 from drivers.visa.connection import Connection, ExchangeError, check_address
+from drivers.visa.numbers import parse_numbers
 from drivers.visa.profile import Identity, Kind, Profile, built_in_profile, load_profile
 from drivers.visa.settings import ROLE_NAMES, InstrumentSettings, Role
 
@@ -26,6 +27,8 @@ _LONGEST_ERROR_QUEUE = 50
 OUT_OF_RANGE = -222
 _NO_SUCH_FEATURE = (-113, -241)
 _SLOWEST_BYTES_PER_S = 500e3
+# Changing mode or loading a waveform gets this many more time-outs.
+_SLOW_COMMAND_FACTOR = 5
 _RETRY_S = 0.2
 
 
@@ -197,7 +200,8 @@ class Instrument:
         return True
 
     def _send_line(self, line: str) -> None:
-        self._check_errors(line, first=[line])
+        slow = any(part in line for part in self._profile.slow_commands)
+        self._check_errors(line, [line], slow * _SLOW_COMMAND_FACTOR * self._link.timeout_s)
 
     def _send_if_supported(self, name: str) -> None:
         """For switching off a feature that only some models of a family have."""
@@ -313,19 +317,3 @@ class Instrument:
                     "lower the level at its input, or add attenuation"
                 )
         return values
-
-
-def parse_numbers(reply: str) -> NDArray[np.float64]:
-    """Comma-separated numbers. Some put a block's header before them, or a unit after them."""
-    if header := re.match(r"#([1-9])", reply):
-        reply = reply[2 + int(header[1]) :]
-    return np.array([_parse_number(field) for field in reply.rstrip(", ").split(",")])
-
-
-def _parse_number(field: str) -> float:
-    try:
-        return float(field)
-    except ValueError:
-        if match := re.fullmatch(r"(.*\d)\s*(?:([kMG]?)Hz|dBm?|[VAWs])\s*", field):
-            return float(match[1]) * {"k": 1e3, "M": 1e6, "G": 1e9}.get(match[2], 1.0)
-        raise

@@ -19,7 +19,8 @@ from drivers.textfile import read_toml
 Kind = Literal["generator", "analyser", "power_meter", "supply"]
 Commands = str | tuple[str, ...]
 
-_VERSION = 1
+_VERSION = "1"
+_ESSENTIAL = ("off", "level", "voltage", "current_limit")
 _COMMON: dict[str, Commands] = {"clear": "*CLS", "read_error": "SYST:ERR?"}
 
 
@@ -48,6 +49,7 @@ class Profile(Section):
     maker: str = ""
     model: str = ""
     commands: dict[str, Commands]
+    slow_commands: tuple[str, ...] = ()
     data_format: Literal["float32-little-endian", "float32-big-endian", "ascii"] = "ascii"
     block_terminated: bool = True
     aclr_order: tuple[int, int, int] = (0, 1, 2)
@@ -75,8 +77,10 @@ def built_in_profile(kind: Kind, identity: Identity) -> Profile | None:
 def load_profile(kind: Kind, path: Path) -> Profile:
     """Read a user's profile: the name of a built-in one, and what differs from it."""
     table = read_toml(path)
-    if (version := table.pop("version", _VERSION)) != _VERSION:
-        raise InputError(f"{path} is a profile of version {version}; upgrade fmofdm to read it")
+    if (version := str(table.pop("version", _VERSION))) != _VERSION:
+        raise InputError(
+            f"{path} has version {version}, and this program reads {_VERSION}; upgrade it"
+        )
     known = _built_in(kind)
     base = str(table.pop("based_on", "")).lower()
     if base not in known:
@@ -100,8 +104,8 @@ def _problem(kind: Kind, name: str, lines: list[str]) -> str | None:
         return f"is unknown; did you mean {get_close_matches(name, names, 1, 0)[0]}?"
     if not all(line.isascii() and line.isprintable() for line in lines):
         return "must be plain ASCII on one line; give several commands as a list"
-    if name == "off" and not lines:
-        return "cannot be empty, since nothing else turns the output off"
+    if name in _ESSENTIAL and not lines:
+        return "cannot be empty, since the bench would not be safe without it"
     allowed = {value for commands in models for value in _values(_lines(commands))}
     try:
         unknown = _values(lines) - allowed

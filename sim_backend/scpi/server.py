@@ -1,5 +1,6 @@
 """Serves one emulated instrument on a raw socket, with faults on demand."""
 
+import select
 import socket
 from collections import deque
 from typing import Literal, Self
@@ -20,19 +21,18 @@ class ScpiServer(Faults[FaultKind]):
 
     Of the faults, "refuse" queues an error in place of acting; "silence" ignores the command;
     "busy" serves nothing more on that socket, as if another client held the instrument; "drop"
-    cuts the socket. "late", "trickle", "short" and "garble" act, and spoil the reply.
+    cuts the socket. "late", "trickle", "short" and "garble" act, and spoil the reply: a late one
+    comes just in time to be taken for the answer to the next question.
 
     Attributes:
         address: What to give pyvisa.
         log: The latest messages, without their binary blocks.
-        lateness_s: How late a late reply is.
     """
 
     def __init__(self, instrument: EmulatedInstrument, port: int = 0) -> None:
         super().__init__()
         self.instrument = instrument
         self.log: deque[str] = deque(maxlen=_LOG_LENGTH)
-        self.lateness_s = 10.0
         self._server = LoopbackServer(self._converse, port)
         self.address = f"TCPIP::{HOST}::{self._server.port}::SOCKET"
 
@@ -67,7 +67,7 @@ class ScpiServer(Faults[FaultKind]):
     def _reply(self, client: socket.socket, reply: bytes, fault: FaultKind | None) -> None:
         closing = self._server.closing
         if fault == "late":
-            closing.wait(self.lateness_s)
+            select.select([client], [], [])
         while fault == "trickle" and not closing.wait(_TRICKLE_S):
             client.sendall(b" ")
         if fault == "short":

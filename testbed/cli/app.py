@@ -110,9 +110,11 @@ def _report(ending: BaseException) -> int:
 
 def _history(error: BaseException | None) -> Iterator[BaseException]:
     """An error, then each earlier one that it came on top of rather than explained."""
-    explained = False
+    explained = in_detail = False
     while error is not None:
-        if not explained:
+        # Behind a detail there may be more details, until the next error of our own.
+        in_detail = explained or (in_detail and not isinstance(error, InputError | DeviceError))
+        if not in_detail:
             yield error
         explained = error.__suppress_context__ and error.__cause__ in (None, error.__context__)
         error = error.__context__

@@ -1,6 +1,7 @@
 """The ways in which a link to an instrument goes wrong, through the real pyvisa."""
 
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -10,7 +11,8 @@ import pytest
 from drivers.errors import DeviceError, InputError
 from drivers.visa.connection import Connection, ExchangeError, check_address
 from drivers.visa.generator import Generator
-from drivers.visa.instrument import LinkError, parse_numbers
+from drivers.visa.instrument import LinkError
+from drivers.visa.numbers import parse_numbers
 from drivers.visa.profile import Identity, built_in_profile
 from drivers.visa.settings import GeneratorSettings, InstrumentSettings
 from drivers.visa.supply import Supply
@@ -57,7 +59,6 @@ def test_a_spoilt_reply_is_a_fault_that_names_the_instrument(kind):
 
 def test_a_late_reply_never_answers_the_next_question():
     with generator(timeout_s=1) as (driver, server):
-        server.lateness_s = 1.2
         server.inject("late", r"FREQ\?", count=1)
         with pytest.raises(LinkError):
             driver.tune(6e9, -5)
@@ -81,7 +82,7 @@ def test_an_instrument_that_obeys_but_no_longer_answers_is_still_told_to_turn_of
         with pytest.raises(DeviceError, match="may still be on"):
             driver.off()
         while server.instrument.is_on:  # Nothing acknowledges it. A failure is the test's time-out.
-            pass
+            time.sleep(0.01)
 
 
 def test_another_instrument_at_the_same_address_is_not_driven():

@@ -56,8 +56,9 @@ def test_keysights_long_aclr_reply_gives_the_same():
     assert (aclr.lower_db, aclr.upper_db) == pytest.approx((20, 10), abs=0.05)
 
 
-def test_an_iq_capture_is_in_root_milliwatts_and_the_right_way_up(bench):
-    samples = bench[0].analyser.capture_iq(3e9, RATE_HZ, 4097)
+@pytest.mark.parametrize("centre_hz", [3e9, 28e9], ids=["IF", "RF"])
+def test_an_iq_capture_is_in_root_milliwatts_and_the_right_way_up(bench, centre_hz):
+    samples = bench[0].analyser.capture_iq(centre_hz, RATE_HZ, 4097)
     line = np.vdot(np.resize(TONE, 4097), samples) / 4097
     assert (samples.shape, samples.dtype) == ((4097,), np.complex64)
     assert 20 * np.log10(abs(line)) == pytest.approx(AT_ANALYSER_DBM, abs=0.05)

@@ -49,7 +49,10 @@ def test_a_fault_is_not_hidden_by_what_happens_while_closing(outcome, last):
     def body():
         try:
             try:
-                throw(OSError("a detail"))
+                try:
+                    throw(OSError("a deeper detail"))
+                finally:
+                    throw(OSError("a detail"))
             except OSError as detail:
                 throw(DeviceError("the LO is silent"), detail)
         finally:
