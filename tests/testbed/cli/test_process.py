@@ -110,7 +110,7 @@ def test_the_readers_flags_choose_a_variable_and_a_channel(samples):
     flags += ("--sample-rate", "245.76 MHz", "--carrier", 28e9)
     assert_finds(lines_of("process", "both.npz", "--reference", "both.npz", *flags), [47] * 4)
     np.stack([0 * samples, samples], axis=1).tofile("two.bin")
-    flags = ("--datatype", "cf32_le:2", "--channel", 1)
+    flags = ("--datatype", "cf32_le:2", "--channel", 1, "--sample-rate", 245.76e6)
     assert_finds(lines_of("process", "two.bin", *AGAINST, *flags), [47] * 4)
 
 
