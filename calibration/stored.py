@@ -34,7 +34,9 @@ class Stored(Section):
         if fields.pop("format", None) != cls.FORMAT:
             raise InputError(f'{source} is not in the "{cls.FORMAT}" format; {cls.REMEDY}')
         version = fields.pop("version", None)
-        if version != cls.VERSION:
+        if not isinstance(version, int) or version < 1:
+            raise InputError(f"{source} is damaged (its version is {version!r}); {cls.REMEDY}")
+        if version > cls.VERSION:
             raise InputError(
                 f"{source} has format version {version}, and this release reads version "
                 f"{cls.VERSION}; upgrade fmofdm-testbed"

@@ -24,8 +24,9 @@ _FLOOR_READINGS = 3
 _FEWEST_POINTS = 3
 _BLIND_STEPS = 15
 _CAPTURES = 3
-# A Pluto's receiver is damaged from about +2.5 dBm.
+# A Pluto's receiver is damaged from about +2.5 dBm, and an analyser from about +30.
 _LOUDEST_INPUT_DBM = -5.0
+_LOUDEST_ANALYSER_INPUT_DBM = 20.0
 _LEAST_COHERENCE = 0.5
 
 
@@ -130,10 +131,12 @@ def _receive_level(
     """The power at the receive port that would read 0 dBFS."""
     gain_db = min(transmit.tx_gain_db, key=lambda gain: abs(gain - session.settings.tx_gain_db))
     sent_dbm = transmit.tx_dbm[transmit.tx_gain_db.index(gain_db)]
-    if loss_db is not None and sent_dbm - loss_db > _LOUDEST_INPUT_DBM:
+    into_analyser = session.config.radio.driver == "visa" and session.config.converter is None
+    loudest_dbm = _LOUDEST_ANALYSER_INPUT_DBM if into_analyser else _LOUDEST_INPUT_DBM
+    if loss_db is not None and sent_dbm - loss_db > loudest_dbm:
         raise InputError(
             f"{sent_dbm:.1f} dBm through {loss_db:g} dB could damage the receiver; use at least "
-            f"{math.ceil(sent_dbm - _LOUDEST_INPUT_DBM)} dB, or lower radio.tx_gain_db. The "
+            f"{math.ceil(sent_dbm - loudest_dbm)} dB, or lower radio.tx_gain_db. The "
             "transmit power has been stored"
         )
     amount = "a known" if loss_db is None else f"{loss_db:.4g} dB of"

@@ -75,6 +75,8 @@ class Session:
     def connect(self, text: str, **scene: Any) -> None:
         """With everything off, have the user make a connection. The simulator makes `scene`."""
         self.devices.off()
+        if not (self.real or self.simulated):
+            text += " (The emulator measures the [scene] of the bench file that it serves.)"
         self.guide.ask(text, self.real)
         if self.simulated:
             self.devices.set_scene(self.config.scene.model_copy(update=_EMPTY_ROOM | scene))

@@ -14,6 +14,10 @@ YesOption = Annotated[
 ]
 
 
+def has_terminal() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
 def print_step(step: Step) -> None:
     _say(f"[{step.done}/{step.total}] {step.text}")
 
@@ -34,7 +38,7 @@ def _say(text: str) -> None:
 
 
 def _wait_for_enter() -> None:
-    if sys.stdin is not None and sys.stdin.isatty():
+    if has_terminal():
         print("Press Enter to turn RF on, or Ctrl-C to stop. ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline():
             return

@@ -45,6 +45,16 @@ def common_rate_hz(sent: SampleFile, received: SampleFile) -> float:
     return rate_hz
 
 
+def file_warnings(sent: SampleFile, received: SampleFile) -> list[str]:
+    warnings = [*sent.warnings, *received.warnings]
+    if sent.datatype == received.datatype and sent.full_scale != received.full_scale:
+        warnings.append(
+            f"the input was scaled by {sent.full_scale:g} and the output by "
+            f"{received.full_scale:g}, so the gain is not that between their stored numbers"
+        )
+    return warnings
+
+
 def describe(fit: Fit, sample_rate_hz: float) -> dict[str, Any]:
     return {
         "papr_in_db": fit.papr_in_db,
@@ -64,7 +74,7 @@ def lines(fit: Fit, sample_rate_hz: float) -> list[str]:
     facts = describe(fit, sample_rate_hz)
     text = [
         "PAPR: {papr_in_db:.2f} dB in, {papr_out_db:.2f} dB out",
-        "Alignment: {delay_samples:z.3f} samples late, {frequency_offset_hz:z.1f} Hz off, gain "
+        "Alignment: delay {delay_samples:z.3f} samples, offset {frequency_offset_hz:z.1f} Hz, gain "
         "{gain_db:z.2f} dB at {phase_deg:z.1f} deg",
         "NMSE, fitted on {fitted_samples:,} samples and scored on the last {scored_samples:,}:",
     ]

@@ -14,8 +14,9 @@ from drivers.errors import InputError
 from drivers.radio import Samples
 from testbed.files import open_capture
 from testbed.paper.figures import GREY, Curve, Figure, Panel, Style
+from testbed.sweep.operating import compression_of, drives_db
 from testbed.sweep.record import Point, Record, samples_path
-from testbed.sweep.summary import Summary, compression_of, drives_db
+from testbed.sweep.summary import Summary
 from testbed.waveform.settings import WaveformKind
 
 _COLOURS: dict[WaveformKind, int] = {"fm-ofdm": 0, "ce-ofdm": 1, "cp-ofdm": 2}

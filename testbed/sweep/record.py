@@ -51,12 +51,17 @@ class Point(Section):
 
 
 class Signal(Section):
-    """A waveform as it was sent. The oversampled PAPR is after ideal 4-times interpolation."""
+    """A waveform as it was sent. The oversampled PAPR is after ideal 4-times interpolation.
+
+    Attributes:
+        rare_papr_db: The oversampled level that one sample in 10,000 exceeds.
+    """
 
     b99_hz: float
     samples: int
     papr_db: float
     oversampled_papr_db: float
+    rare_papr_db: float
 
 
 class Method(Section):
@@ -82,6 +87,7 @@ class Record(Stored):
     """The readings of one sweep.
 
     Attributes:
+        instruments: What each device said that it was.
         ends: Why each finished waveform's drive stopped rising.
         faulted: The waveforms that a device ended, which are not driven further on resuming.
     """
@@ -94,6 +100,7 @@ class Record(Stored):
     min_aclr_db: float
     max_evm_percent: float
     signals: dict[WaveformKind, Signal] = Field(default_factory=dict)
+    instruments: dict[str, str] = Field(default_factory=dict)
     points: tuple[Point, ...] = ()
     ends: dict[WaveformKind, str] = Field(default_factory=dict)
     faulted: tuple[WaveformKind, ...] = ()

@@ -55,7 +55,9 @@ def write_report(record: Record, folder: Path) -> Summary:
         "format": "fmofdm-sweep-report",
         "version": 1,
         **asdict(summary),
-        **record.model_dump(mode="json", include={"date", "method", "signals", "ends", "points"}),
+        **record.model_dump(
+            mode="json", include={"date", "method", "instruments", "signals", "ends", "points"}
+        ),
     }
     write_atomic(folder / "report.json", json.dumps(document, indent=1, allow_nan=False) + "\n")
     figures = figures_of(record, summary, folder)
@@ -108,7 +110,14 @@ def _page(record: Record, summary: Summary, images: Sequence[str]) -> str:
         for p in last
     ]
     signals = [
-        [kind.upper(), sent.b99_hz / 1e6, sent.papr_db, sent.oversampled_papr_db, sent.samples]
+        [
+            kind.upper(),
+            sent.b99_hz / 1e6,
+            sent.papr_db,
+            sent.oversampled_papr_db,
+            sent.rare_papr_db,
+            sent.samples,
+        ]
         for kind, sent in record.signals.items()
     ]
     body = [
@@ -125,10 +134,18 @@ def _page(record: Record, summary: Summary, images: Sequence[str]) -> str:
         *images,
         "<h2>Method</h2>",
         _table(
-            ["Waveform", "B99 (MHz)", "PAPR (dB)", "PAPR, 4 times oversampled (dB)", "Samples"],
+            [
+                "Waveform",
+                "B99 (MHz)",
+                "PAPR (dB)",
+                "PAPR, 4 times oversampled (dB)",
+                "The same, at a probability of 0.0001 (dB)",
+                "Samples",
+            ],
             signals,
         ),
         _table(["Quantity", "From"], method.sources.items(), "text"),
+        _table(["Device", "Identity"], record.instruments.items(), "text"),
         _list(_DEFINITIONS),
         _table(
             ["Setting", "Value"],

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from calibration.amplifier.limits import reason_to_stop
-from calibration.metrics import papr_db
+from calibration.metrics import papr_at_db, papr_db
 from drivers.amplifier import AmplifierSettings, CurrentLimitError
 from drivers.errors import DeviceError, InputError
 from drivers.visa.analyser import OverloadError
@@ -154,8 +154,11 @@ class _Sweep:
             samples=frame.samples.size,
             papr_db=papr_db(frame.samples),
             oversampled_papr_db=papr_db(frame.samples, _OVERSAMPLING),
+            rare_papr_db=papr_at_db(frame.samples, 1e-4, _OVERSAMPLING),
         )
-        self._save(signals=self.record.signals | {kind: signal})
+        states = self._session.devices.states()
+        instruments = {state.name: state.identity for state in states if state.identity}
+        self._save(signals=self.record.signals | {kind: signal}, instruments=instruments)
         # Twice over, so that a capture that starts anywhere lies within it, for `fmofdm pa fit`.
         save_samples(np.tile(frame.samples.ravel(), 2), samples_path(self._folder, kind, None))
 

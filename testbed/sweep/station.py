@@ -53,7 +53,7 @@ class Station:
 
         level = session.calibrations.find(PowerCalibration, "receive power", session.conditions)
         self._through_loss_db = session.through_loss_db()
-        self._dc = np.complex64(0)
+        self._dc, self._noise_mw = np.complex64(0), 0.0
         self._full_scale_dbm = None
         if level and level.rx_full_scale_dbm is not None and self._through_loss_db is not None:
             self._full_scale_dbm = level.rx_full_scale_dbm + self._through_loss_db
@@ -89,6 +89,9 @@ class Station:
             self._dc = session.capture(_CAPTURE_SAMPLES).samples.mean()
         if session.devices.power_meter:
             session.devices.power_meter.zero()
+        elif analyser := session.devices.analyser:
+            self._reference_dbm = _REFERENCE_LIMITS_DBM[0]
+            self._noise_mw = mean_power(self._record(analyser, _CAPTURE_SAMPLES))
 
     def measure(self, frame: Frame, tx_gain_db: float) -> tuple[Point, Samples]:
         """What is on the air now. The supply is read first: it may be at its current limit."""
@@ -229,12 +232,9 @@ class Station:
     ) -> tuple[Samples, Aclr, float]:
         settings = self._session.settings
 
-        def capture() -> Samples:
-            return analyser.capture_iq(settings.carrier_hz, settings.sample_rate_hz, n_samples)
-
         # A reference level far above the signal would raise the noise, and spoil ACLR and EVM.
         if output_dbm is None:
-            mean_dbm = db(mean_power(self._within_range(analyser, capture)))
+            mean_dbm = db(mean_power(self._record(analyser, n_samples)))
         else:
             mean_dbm = output_dbm - self._analyser_loss_db
         peak_dbm = mean_dbm + papr_db(frame.samples) + _HEADROOM_DB
@@ -246,12 +246,19 @@ class Station:
             analyser,
             lambda: analyser.aclr(settings.carrier_hz, self._bandwidth_hz, self._spacing_hz),
         )
-        samples = self._within_range(analyser, capture)
+        samples = self._record(analyser, n_samples)
         if settings.doppler_sign < 0:  # A lower sideband is mirrored at the amplifier.
             samples = samples.conj()
         if output_dbm is None:
-            output_dbm = db(mean_power(samples)) + self._analyser_loss_db
+            output_dbm = db(mean_power(samples) - self._noise_mw) + self._analyser_loss_db
         return samples, Aclr(channels.lower_db, channels.upper_db), output_dbm
+
+    def _record(self, analyser: Analyser, n_samples: int) -> Samples:
+        settings = self._session.settings
+        return self._within_range(
+            analyser,
+            lambda: analyser.capture_iq(settings.carrier_hz, settings.sample_rate_hz, n_samples),
+        )
 
     def _within_range(self, analyser: Analyser, read: Callable[[], T]) -> T:
         """Raise the reference level until the analyser is not overloaded."""

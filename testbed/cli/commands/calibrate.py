@@ -112,7 +112,12 @@ def loss(
     ] = None,
     store: Annotated[
         PathName | None,
-        typer.Option("--store", case_sensitive=False, help="Keep it as this path of the bench."),
+        typer.Option(
+            "--store",
+            metavar="PATH",
+            case_sensitive=False,
+            help=f"Keep it as this path of the bench: {', '.join(PathName)}.",
+        ),
     ] = None,
     bench: Annotated[
         str | None, typer.Option("--bench", "-b", metavar="B", help="The bench, for --store.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import capture_options as capture
-from testbed.cli.guiding import YesOption, print_step, terminal_guide
+from testbed.cli.guiding import YesOption, has_terminal, print_step, terminal_guide
 from testbed.cli.options import BenchOption, JsonOption, SetOption
 from testbed.cli.output import print_json, warn
 from testbed.cli.quantities import quantity_option
@@ -48,7 +48,10 @@ def sweep(
         if json:
             print_json({"type": "point", **point.model_dump()})
 
-    guide = terminal_guide(yes, lambda step: print_step(replace(step, text=reading)))
+    # A sweep has one wiring, the bench file's, so a script that starts it has confirmed that.
+    guide = terminal_guide(
+        yes or not has_terminal(), lambda step: print_step(replace(step, text=reading))
+    )
     _print_summary(run_sweep(config, folder, guide, on_point), folder, json)
 
 
@@ -111,6 +114,7 @@ def fit(
             datatype=input_datatype or datatype,
             channel=channel if input_channel is None else input_channel,
             variable=input_variable or variable,
+            flag_prefix="--input-",
         ) as sent,
         open_capture(
             output_path,
@@ -122,7 +126,7 @@ def fit(
     ):
         rate_hz = fit_report.common_rate_hz(sent, received)
         fitted = fit_amplifier(sent.read(), received.read(), rate_hz)
-    warnings = [*sent.warnings, *received.warnings, *fitted.warnings]
+    warnings = [*fit_report.file_warnings(sent, received), *fitted.warnings]
     for text in warnings:
         warn(text)
     if json:

@@ -1,3 +1,4 @@
+import io
 import json
 import shutil
 from pathlib import Path
@@ -82,6 +83,15 @@ def test_a_real_bench_is_not_turned_on_unconfirmed_and_nothing_waits_without_a_t
         terminal_guide(yes=False).ask("Connect it.", real=True)
     terminal_guide(yes=True).ask("Connect it.", real=True)
     terminal_guide(yes=False).ask("Connect it.", real=False)
+
+
+def test_at_a_terminal_enter_confirms_and_its_end_does_not(monkeypatch):
+    keyboard = io.StringIO("\n")
+    keyboard.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", keyboard)
+    terminal_guide(yes=False).ask("Connect it.", real=True)
+    with pytest.raises(InputError, match="add --yes"):
+        terminal_guide(yes=False).ask("Now the other.", real=True)
 
 
 def test_a_report_is_made_again_with_other_limits_and_no_devices(tmp_path):

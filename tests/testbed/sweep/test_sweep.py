@@ -43,6 +43,7 @@ def test_the_preset_finds_its_amplifier_and_agrees_with_a_float64_model_of_it(tm
     for point in record.points_of("fm-ofdm"):
         assert point.aclr_db == pytest.approx(26.9, abs=1)
         assert point.evm_percent < 0.5
+    assert record.signals["cp-ofdm"].rare_papr_db == pytest.approx(9.7, abs=0.3)
     cp, saturated = summary.best["cp-ofdm"], record.points_of("cp-ofdm")[-1]
     assert cp.output_back_off_db == pytest.approx(4.7, abs=1)
     assert 20 * np.log10(cp.evm_percent / 8.4) == pytest.approx(0, abs=1)
@@ -62,6 +63,7 @@ def test_the_preset_finds_its_amplifier_and_agrees_with_a_float64_model_of_it(tm
     page = (tmp_path / "report.html").read_text()
     assert re.findall(r'(?:src|href)="([a-z]+:image/png)?', page) == ["data:image/png"] * 5
     assert summary.headline[2] in page
+    assert "N9030B" in page
 
 
 @pytest.mark.usefixtures("no_figures")
