@@ -1,4 +1,4 @@
-"""What the window remembers between sessions. It never holds a bench, a run or an address."""
+"""What the window remembers between sessions. Nothing in it can start a run."""
 
 import json
 from pathlib import Path

@@ -35,7 +35,7 @@ class SceneEditor:
         names = scene_edits.target_names(session.config) if self._active else []
         places = dict(zip(names, session.true_places(result), strict=False))
         self.handles.show_places(places, always=result is None)
-        self._radar.map.caption = _CAPTION if self._active else ""
+        self._radar.map.set_caption(_CAPTION if self._active else "")
 
     def _extend_menu(self, menu: QMenu, pixel: QPointF) -> None:
         if not self._active:

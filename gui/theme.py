@@ -35,6 +35,7 @@ QPushButton[role="fold"], QPushButton[role="fold"]:checked {{ background: {CONTR
     color: {TEXT}; text-align: left; font-weight: bold; padding: 4px 6px; }}
 QPushButton[role="small"] {{ padding: 2px 5px; }}
 QPushButton:disabled {{ background: {WINDOW}; border-color: {CONTROL}; color: #697382; }}
+QPushButton:checked:disabled {{ border-color: {ACCENT}; color: {TEXT}; }}
 QLineEdit {{ background: {PANEL}; border: 1px solid {BORDER}; border-radius: 3px;
     padding: 2px 3px; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}

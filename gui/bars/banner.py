@@ -5,6 +5,7 @@ import traceback
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QFrame
 
+from drivers.cleanup import joined
 from drivers.errors import DeviceError, InputError
 from gui.widgets.controls import button, label, row, set_role
 
@@ -34,6 +35,9 @@ class Banner(QFrame):
             traceback.print_exception(error)
             text = f"A fault in this program: {error!r}. The terminal has the details."
         self._timer.stop()
+        if isinstance(error, DeviceError) and isinstance(self.error, DeviceError):
+            # What follows a fault, such as failing to turn RF off, must not hide its cause.
+            error = DeviceError(text := joined([self.error, error]))
         self.error = error
         self._show(text, "fault")
 

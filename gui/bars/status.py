@@ -1,5 +1,6 @@
 """The line at the foot of the window: rates, losses, the recording and doubts about the capture."""
 
+import math
 import time
 from collections import deque
 
@@ -11,6 +12,8 @@ from testbed import Status
 from testbed.radar.result import Result
 
 _RATE_WINDOW_S = 2.0
+# While a dropped link is being restored, the last map would otherwise pass for a live one.
+_SILENCE_S = 2.0
 # A doubt about one CPI in thirty stays long enough to be read.
 _WARNING_HOLD_S = 3.0
 
@@ -29,6 +32,7 @@ class StatusLine(QWidget):
         self._painted: deque[tuple[float, int]] = deque()
         self._warning = ""
         self._warned_until_s = 0.0
+        self._processed, self._heard_s = 0, time.monotonic()
 
     def add(self, result: Result) -> None:
         if result.warnings:
@@ -47,7 +51,12 @@ class StatusLine(QWidget):
             self._painted.popleft()
         then_s, painted_then = self._painted[0]
         parts = [state]
-        if status.running:
+        if not status.running or status.processed != self._processed:
+            self._processed, self._heard_s = status.processed, now_s
+        silent = now_s - self._heard_s > max(_SILENCE_S, 3 / (status.rate_hz or math.inf))
+        if silent:
+            parts.append(f"no capture for {now_s - self._heard_s:.0f} s")
+        elif status.running:
             parts.append(f"{status.rate_hz:.1f} CPIs/s")
             if maps_painted > painted_then and now_s > then_s:
                 parts.append(f"{(maps_painted - painted_then) / (now_s - then_s):.1f} maps/s")
@@ -55,7 +64,9 @@ class StatusLine(QWidget):
             parts.append(f"{status.processed:,} processed")
             parts.append(f"{status.skipped:,} not drawn")
             parts.append(f"{status.gaps:,} lost")
-        self.run.setText("  ·  ".join(parts), theme.WARNING if status.gaps else theme.MUTED)
+        self.run.setText(
+            "  ·  ".join(parts), theme.WARNING if status.gaps or silent else theme.MUTED
+        )
         folder = status.recording
         self.recording.setText(f"● {status.recorded:,} CPIs in {folder.name}" if folder else "")
         self.warnings.setText(self._warning)

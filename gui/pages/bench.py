@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from PyQt5.QtWidgets import QWidget
 
+from drivers.errors import DeviceError
 from gui import theme
 from gui.session import Session
 from gui.widgets.controls import column, label, row, split
@@ -44,15 +45,16 @@ class BenchPage(QWidget):
             table.wrap_rows()
         self.doctor = Panel("Doctor", self.findings)
         self.controls = RoutineControls(session, "Check the bench", self._examine)
-        top = split(
-            "bench-top", {Panel("Devices", self.devices): 3, Panel("Radio", self.read_back): 2}
-        )
-        panes = split("bench", {top: 2, self.doctor: 4}, vertical=True)
+        bottom = split("bench-bottom", {self.doctor: 2, Panel("Radio", self.read_back): 1})
+        panes = split("bench", {Panel("Devices", self.devices): 1, bottom: 2}, vertical=True)
         self.controls.setFixedWidth(_CONTROLS_PX)
-        self.doctor.rows.insertLayout(1, row(self.controls, label(_ABOUT, "muted"), None, margin=4))
+        self.doctor.rows.insertLayout(
+            1, row(self.controls, label(_ABOUT, "muted", wrap=True), margin=4)
+        )
         self.setLayout(column(panes))
         self._found: list[Finding] = []
         self._examined: BenchConfig | None = None
+        session.failed.connect(self._outdate)
 
     def set_available(self, available: bool) -> None:
         self.controls.set_available(available and not self.worker.busy)
@@ -75,6 +77,10 @@ class BenchPage(QWidget):
             self._found, self._examined = [], session.config
             self.findings.fill([("", "", "Press Check the bench to contact its devices.")])
             self.doctor.readout.setText("")
+
+    def _outdate(self, error: BaseException) -> None:
+        if isinstance(error, DeviceError) and not self._session.is_simulated:
+            self._examined = None
 
     def _examine(self) -> None:
         self.controls.run(self._begin(self._session.worker.post), self._finish)

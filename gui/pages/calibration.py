@@ -35,7 +35,7 @@ class CalibrationPage(QWidget):
         self.table.wrap_rows()
         self.stored = Panel("Stored for this bench", self.table)
         plots = boxed(column(*self.plots, spacing=4))
-        panes = split("calibration", {plots: 5, self.stored: 2}, vertical=True)
+        panes = split("calibration", {plots: 2, self.stored: 1}, vertical=True)
         self.setLayout(row(column(panes), sidebar(self.kind, *self.forms, self.controls)))
         self._readings: list[tuple[float, float]] = []
         self._serials: dict[object, str] = {}

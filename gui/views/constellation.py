@@ -18,10 +18,10 @@ class Constellation(PlotPanel):
         super().__init__("Link", "In phase", "Quadrature", HINT)
         self.add_grid()
         self.box.setAspectLocked(True)
-        self.add_legend()
+        self.add_legend(offset=(-4, 1), columns=2)
         self.ideal = self.add_marks("sent", size=13, pen=pg.mkPen(theme.SENT), brush=None)
         self.received = self.add_marks("received", size=3, pen=None, brush=theme.RECEIVED)
-        self.set_extent((-1.5, 1.5), (-1.5, 1.5))
+        self.set_extent((-1.4, 1.4), (-1.35, 1.8))
 
     def show_signals(self, signals: Signals) -> None:
         link = signals.link

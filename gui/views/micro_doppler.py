@@ -6,6 +6,8 @@ from testbed.radar.result import Result
 from testbed.views.selection import Selection
 from testbed.views.targets import cell_size
 
+_LONG_CPI_S = 0.02
+
 
 class MicroDoppler(WaterfallPanel):
     def __init__(self) -> None:
@@ -17,9 +19,11 @@ class MicroDoppler(WaterfallPanel):
         if len(result.echoes) < 2:
             return
         range_m = min(max(selection.range_m, result.range_m[0]), result.range_m[-1])
-        # A wall or the leakage in the same range cell would drown a mover.
+        # A wall in the same range cell would drown a slow mover. Taking out the mean of a short
+        # CPI would leave a line at 0 m/s instead.
+        is_long = len(result.echoes) * result.symbol_period_s > _LONG_CPI_S
         moving = abs(selection.velocity_mps or 0) > cell_size(result)[1]
         hidden = result.config is not None and result.config.receiver.hide_static
-        spectra = spectrogram(result, range_m, hide_static=moving or hidden)
+        spectra = spectrogram(result, range_m, hide_static=hidden or (moving and is_long))
         for time_s, level_db in zip(spectra.time_s, spectra.power_db, strict=True):
             self.history.add(float(time_s), level_db, spectra.velocity_mps)

@@ -20,6 +20,9 @@ class RangeDopplerMap(ImagePanel):
         super().__init__(
             "Range-Doppler map", "Range (m)", "Velocity towards the radar (m/s)", HINT, ("m", "m/s")
         )
+        # Simulated targets wait in the middle of an empty map.
+        self.canvas.layout().setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.hint.setMargin(30)
         self.marks = MapMarks(self.box)
         self._shown: Result | None = None
         self.automatic = QCheckBox("Automatic colours")

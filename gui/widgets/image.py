@@ -23,8 +23,6 @@ class CountedImage(pg.ImageItem):
 
 
 class ImagePanel(PlotPanel):
-    """`caption` is shown while the cursor is elsewhere."""
-
     def __init__(
         self, title: str, x_label: str, y_label: str, hint: str, units: tuple[str, str]
     ) -> None:
@@ -40,8 +38,8 @@ class ImagePanel(PlotPanel):
         self.colour_bar.axis.setWidth(50)
         self.colour_bar.axis.setStyle(maxTickLevel=1)
         self.colour_bar.getAxis("left").setWidth(1)
-        self.plot.layout.setContentsMargins(1, 7, 2, 3)
-        self.caption = ""
+        self.plot.layout.setContentsMargins(1, 9, 2, 3)
+        self._caption = ""
         self._units = units
         self._whole: tuple[NDArray[np.floating], Span, Span] | None = None
         self._placed: tuple[QRectF, tuple[int, ...]] | None = None
@@ -57,6 +55,11 @@ class ImagePanel(PlotPanel):
             self.colour_bar.setLevels(levels_db)
         self._whole = (level_db, x, y)
         self._render()
+        self._read_cursor()
+
+    def set_caption(self, text: str) -> None:
+        """What the read-out says while the cursor is elsewhere."""
+        self._caption = text
         self._read_cursor()
 
     def blank(self, hint: str) -> None:
@@ -90,7 +93,7 @@ class ImagePanel(PlotPanel):
     def _read_cursor(self) -> None:
         at = self._cursor
         if at is None or self._placed is None or not self._placed[0].contains(at):
-            self.readout.setText(self.caption, theme.MUTED)
+            self.readout.setText(self._caption, theme.MUTED)
             return
         cell, (rows, columns) = self.image.mapFromParent(at), self._placed[1]
         level_db = self.image.image[min(int(cell.y()), rows - 1), min(int(cell.x()), columns - 1)]

@@ -55,7 +55,7 @@ class PlotPanel(Panel):
             axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=1, hideOverlappingLabels=8)
         self.plot.getAxis("left").setWidth(50)
-        self.plot.layout.setContentsMargins(1, 7, 10, 3)
+        self.plot.layout.setContentsMargins(1, 9, 10, 3)
         self.hint = label(hint, "muted", wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.hint.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)

@@ -15,7 +15,7 @@ class WaterfallPanel(ImagePanel):
     def redraw(
         self, levels_db: tuple[float, float], caption: str = "", zoom: VelocityZoom | None = None
     ) -> None:
-        self.caption = caption
+        self.set_caption(caption)
         strip = self.history.strip()
         if strip is None:
             self.blank(self._hint)
@@ -26,5 +26,5 @@ class WaterfallPanel(ImagePanel):
 
     def clear(self) -> None:
         self.history.clear()
-        self.caption = ""
+        self.set_caption("")
         self.blank(self._hint)

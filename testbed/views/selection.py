@@ -37,7 +37,7 @@ class Selection:
 
     @property
     def name(self) -> str:
-        place = f"{self.range_m:.1f} m"
+        place = f"{(self.detection or self).range_m:z.1f} m"
         return place if self.track_id is None else f"T{self.track_id} at {place}"
 
     def follow(self, result: Result) -> None:

@@ -55,7 +55,8 @@ def test_the_table_the_marks_and_the_picture_agree_with_the_simulated_target(use
     assert "0 lost" in user.window.status_line.run.text()
 
 
-def test_a_click_selects_a_target_or_a_range(user):
+def test_a_click_selects_a_target_or_a_range(open_driver):
+    user = open_driver(demo_config({"scene.targets.0.velocity_mps": 10}))  # It must not turn round.
     radar = user.window.radar
     found = mover(run_until_tracked(user))
 
@@ -141,3 +142,17 @@ def test_a_cpi_of_one_symbol_shows_ranges_without_velocities(open_driver):
     user.click_plot(user.window.radar.map, 1, 0)
     user.settle()
     assert "one symbol" in user.window.radar.phase.hint.text()
+
+
+def test_phase_increments_are_the_targets_own_beside_a_stronger_wall(open_driver):
+    wall = {"scene.targets.1": {"range_m": 250, "level_db": -3}}
+    user = open_driver(
+        demo_config(wall | {"scene.targets.0.min_range_m": 249, "scene.targets.0.max_range_m": 251})
+    )
+    user.start()
+    found = max(user.stop().detections, key=lambda detection: abs(detection.velocity_mps))
+    user.click_plot(user.window.radar.map, found.range_m, found.velocity_mps)
+    user.settle()
+    step_rad = 4 * np.pi * found.velocity_mps / WAVELENGTH_M * 320 / 30.72e6
+    assert abs(found.velocity_mps) == pytest.approx(40, abs=1)
+    assert user.window.radar.phase.measured.getData()[1].mean() == pytest.approx(step_rad, abs=0.02)
