@@ -41,6 +41,7 @@ class Driver:
         return tabs.currentWidget()
 
     def choose(self, choice, text):
+        self.until(choice.isEnabled)
         choice.showPopup()
         view = choice.view()
         view.setCurrentIndex(choice.model().index(choice.findText(text), 0))
@@ -48,6 +49,7 @@ class Driver:
         assert choice.currentText() == text
 
     def type(self, editor, text, *, enter=True):
+        self.until(editor.isEnabled)
         editor.selectAll()
         self.qtbot.keyClick(editor, Qt.Key_Delete)
         self.qtbot.keyClicks(editor, text)

@@ -135,7 +135,15 @@ def test_dragging_the_background_pans_and_leaves_the_scene_alone(user):
 
 
 def test_a_cpi_of_one_symbol_shows_ranges_without_velocities(open_driver):
-    user = open_driver(demo_config({"waveform.symbols": 1}))
+    user = open_driver(
+        demo_config(
+            {
+                "waveform.symbols": 1,
+                "waveform.symbol_length": 4096,
+                "waveform.active_subcarriers": 256,
+            }
+        )
+    )
     user.start()
     user.stop()
     assert {row[2] for row in rows_of(user.window.radar.targets.table)} == {"-"}
