@@ -155,6 +155,9 @@ class Acquisition(ABC):
     def _release(self) -> None:
         """Let go of devices and files."""
 
+    def _new_loop(self, frames: int | None, seconds: float | None, paced: bool) -> Loop:
+        return Loop(self._next_job, frames, seconds, paced)
+
     def _check_open(self) -> None:
         if self._closed:
             raise InputError(f"this {type(self).__name__} is closed; open it again")
@@ -163,7 +166,7 @@ class Acquisition(ABC):
     def _running(
         self, frames: int | None, seconds: float | None, paced: bool
     ) -> Iterator[Iterator[Result]]:
-        loop = Loop(self._next_job, frames, seconds, paced and not self._is_real_time)
+        loop = self._new_loop(frames, seconds, paced and not self._is_real_time)
         with _always(lambda: self._finish(loop)):
             try:
                 self._launch(loop)

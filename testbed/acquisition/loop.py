@@ -100,18 +100,22 @@ class Loop:
 
     def __iter__(self) -> Iterator[tuple[Job, Result]]:
         """Each job with its result. A failure is raised in its turn, after all before it."""
-        while (outcome := self._next_outcome()) is not None:
-            outcome.exception()  # Waits.
-            if self.halted:
-                return
-            job, result = outcome.result()
-            self._room.put(None)
+        for job, result in self._outcomes():
             self._arrivals.append(time.perf_counter())
             if not self.processed:
                 self._deadline = self._arrivals[-1] + self._seconds
             self.processed += 1
             self.gaps += result.capture.gaps
             yield job, result
+
+    def _outcomes(self) -> Iterator[tuple[Job, Result]]:
+        while (outcome := self._next_outcome()) is not None:
+            outcome.exception()  # Waits.
+            if self.halted:
+                return
+            done = outcome.result()
+            self._room.put(None)
+            yield done
 
     def _next_outcome(self) -> _Outcome | None:
         while True:

@@ -3,6 +3,7 @@
 import bisect
 import io
 import itertools
+import os
 import threading
 from collections.abc import Sequence
 from typing import BinaryIO, NamedTuple, cast
@@ -106,8 +107,14 @@ class Store:
             within = position - self._starts[index] * stride
             wanted = min(len(remaining), self._pieces[index].n_samples * stride - within)
             with self._lock:
-                self._file.seek(self._pieces[index].offset_bytes + within)
-                got = cast(io.RawIOBase, self._file).readinto(remaining[:wanted])
+                got = self._read_at(self._pieces[index].offset_bytes + within, remaining[:wanted])
             if not got:
                 raise OSError("it has shrunk since it was opened")
             remaining, position = remaining[got:], position + got
+
+    def _read_at(self, offset_bytes: int, into: memoryview) -> int:
+        # Forked workers share the file's position, so they must not rely on it.
+        if self.is_on_disk and hasattr(os, "preadv"):
+            return os.preadv(self._file.fileno(), [into], offset_bytes)
+        self._file.seek(offset_bytes)
+        return cast(io.RawIOBase, self._file).readinto(into) or 0

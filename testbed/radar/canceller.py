@@ -3,6 +3,7 @@
 import numpy as np
 
 from drivers.radio import Samples
+from testbed.radar import kernels
 from testbed.radar.echo import EchoMaker
 from testbed.radar.fft import Transform
 from testbed.radar.matched_filter import Alignment, Edit, MatchedFilter
@@ -18,7 +19,8 @@ class Canceller:
     """Subtracts movers' echoes sample by sample, then whatever does not change across the CPI.
 
     The static channel's response repeats with the frame, so it is worked out for one frame and
-    taken from the gated output of each.
+    taken from the gated output of each. A CPI of one frame keeps its spectra instead, and takes
+    the static channel from those, which saves a transform.
     """
 
     def __init__(self, matched: MatchedFilter) -> None:
@@ -27,10 +29,13 @@ class Canceller:
         reference = matched.reference
         self._static = np.empty((reference.symbols, len(reference.lags)), np.complex64)
         self._to_lags = Transform((reference.fft_length,), inverse=True)
+        self._spectra: Samples | None = None
+        if reference.circular and reference.frames_per_cpi == 1:
+            self._spectra = np.empty((reference.rows, reference.fft_length), np.complex64)
         if reference.circular:
             blocks = reference.blocks(0)
-            self._symbol_powers = (blocks.spectra * blocks.filters)[: reference.symbols]
-            mean_power = self._symbol_powers.real.mean(axis=0, dtype=float)
+            self._symbol_powers = (blocks.spectra * blocks.filters)[: reference.symbols].real.copy()
+            mean_power = self._symbol_powers.mean(axis=0, dtype=float)
             self._mean_power = (mean_power + _BIN_LOADING * mean_power.max()).astype(np.float32)
         else:
             lags = reference.lags + MARGIN_LAGS
@@ -49,6 +54,8 @@ class Canceller:
         matched, reference = self._matched, self._matched.reference
         blocks = reference.blocks(alignment.start)
         edits: list[Edit] = [*self.echo_maker.echoes(movers, alignment)] if len(movers) else []
+        if self._spectra is not None:
+            return self._cancel_in_spectra(samples, alignment, edits, self._spectra)
         if reference.circular:
             residual = matched.correlate(samples, alignment, edits)
             profile = self._respond_per_bin(blocks)
@@ -68,13 +75,35 @@ class Canceller:
             frame -= static[: len(frame)]
         return residual, profile
 
-    def _respond_per_bin(self, blocks: Blocks) -> Complex:
-        """H[k] = sum of R S* over sum of |S|^2, to which each symbol responds with H |S|^2."""
+    def _cancel_in_spectra(
+        self, samples: Samples, alignment: Alignment, edits: list[Edit], spectra: Samples
+    ) -> tuple[Samples, Complex]:
         matched, reference = self._matched, self._matched.reference
+        advance = matched.advance(alignment)
+        for rows, filters in matched.load(samples, alignment, edits):
+            matched.filter_block(filters, advance, spectra[rows])
+        blocks = reference.blocks(alignment.start)
+        channel = self._channel(blocks)
+        residual = matched.new_output()
+        for rows in matched.block_slices(reference.rows):
+            first = blocks.first_symbol + rows.start
+            kernels.subtract_static(
+                spectra[rows], self._symbol_powers, first, channel, matched.inverse.source
+            )
+            matched.gate(residual[rows])
+        return residual, self._profile(channel * self._mean_power)
+
+    def _channel(self, blocks: Blocks) -> Samples:
+        """H[k] = sum of R S* over sum of |S|^2, to which each symbol responds with H |S|^2."""
+        reference = self._matched.reference
         total_power = self._mean_power * (reference.symbols * reference.frames_per_cpi)
         if reference.rows % reference.symbols:
-            total_power -= self._symbol_powers[(blocks.first_symbol - 1) % reference.symbols].real
-        channel = matched.summed_spectrum * (1 / total_power)
+            total_power -= self._symbol_powers[(blocks.first_symbol - 1) % reference.symbols]
+        return np.asarray(self._matched.summed_spectrum * (1 / total_power))
+
+    def _respond_per_bin(self, blocks: Blocks) -> Complex:
+        matched, reference = self._matched, self._matched.reference
+        channel = self._channel(blocks)
         for rows in matched.block_slices(reference.symbols):
             product = matched.inverse.source[: rows.stop - rows.start]
             np.multiply(self._symbol_powers[rows], channel, out=product)
@@ -99,7 +128,8 @@ class Canceller:
             np.multiply(blocks.spectra[rows], channel, out=matched.inverse.source[:n_rows])
             static = matched.inverse.run()[:n_rows, : reference.window]
             np.add(static, dc_offset, out=matched.forward.source[:n_rows, : reference.window])
-            matched.filter_block(blocks.filters[rows], advance, self._static[rows])
+            matched.filter_block(blocks.filters[rows], advance, matched.inverse.source)
+            matched.gate(self._static[rows])
         return profile
 
     def _profile(self, spectrum: Samples) -> Complex:

@@ -9,14 +9,14 @@ import cmath
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.radio import Samples
-from testbed.radar.kernels import compiled
+from testbed.radar.interpolation import HALF_WIDTH, MARGIN_LAGS, PHASES, VALUE_AND_SLOPE
+from testbed.radar.kernels import compiled_brief
 from testbed.radar.paths import Complex, Real
 
 
-@compiled
+@compiled_brief
 def fill_slow(cycles: Real, remove_mean: bool, slow: Complex) -> None:
     """slow[n, i, u] = t^n exp(j 2 pi cycles[i] t)."""
     rows = slow.shape[2]
@@ -38,7 +38,7 @@ def fill_slow(cycles: Real, remove_mean: bool, slow: Complex) -> None:
                 slow[order, path, row] -= mean
 
 
-@compiled
+@compiled_brief
 def fill_fast(table: Complex, first_column: int, delays: Real, fast: Complex) -> None:
     """fast[n, i] is the pulse's n-th derivative at delays[i], by a series from the table."""
     phases = table.shape[1]
@@ -46,6 +46,7 @@ def fill_fast(table: Complex, first_column: int, delays: Real, fast: Complex) ->
         steps = math.floor(delays[path] * phases + 0.5)
         rest = delays[path] - steps / phases
         phase, first = steps % phases, first_column - steps // phases
+        first = min(max(first, 0), table.shape[2] - fast.shape[2])
         for lag in range(fast.shape[2]):
             slope, curve = table[1, phase, first + lag], table[2, phase, first + lag]
             fast[0, path, lag] = table[0, phase, first + lag] + rest * (slope + rest / 2 * curve)
@@ -53,14 +54,13 @@ def fill_fast(table: Complex, first_column: int, delays: Real, fast: Complex) ->
             fast[2, path, lag] = curve
 
 
-@compiled
-def probe(
+@compiled_brief
+def _probe(
     echoes: Samples,
     slow: Complex,
     fast: Complex,
-    columns: NDArray[np.int64],
-    weights: NDArray[np.float32],
-    migration: Real,
+    unknowns: Real,
+    has_drift: bool,
     gram: Complex,
     response: Complex,
     seen: Complex,
@@ -68,20 +68,27 @@ def probe(
     """What each probe (m, k, i) reads, into arrays that start as zeros.
 
     Args:
-        columns: Where each path's interpolation weights, shape (2, paths, taps), begin.
         gram: Shape (2, 2, paths, 2, 2, paths): from each probe's own shape.
         response: Shape (2, 2, paths, paths): from each whole path of amplitude 1.
         seen: Shape (2, 2, paths): from the echoes.
     """
-    count, rows, n_taps = slow.shape[1], slow.shape[2], weights.shape[2]
+    count, rows, n_taps = slow.shape[1], slow.shape[2], VALUE_AND_SLOPE.shape[2]
     in_time, in_delay = np.empty((2, 3), np.complex128), np.empty((2, 3), np.complex128)
+    weights = np.empty((2, n_taps), np.float32)
     for i in range(count):
+        steps = math.floor(unknowns[1, i] * PHASES + 0.5)
+        first = steps // PHASES + MARGIN_LAGS - HALF_WIDTH
+        first = min(max(first, 0), echoes.shape[1] - n_taps)
+        is_drift = has_drift and i == count - 1
+        for tap in range(n_taps):
+            weights[0, tap] = VALUE_AND_SLOPE[0, steps % PHASES, tap]
+            weights[1, tap] = 0 if is_drift else VALUE_AND_SLOPE[1, steps % PHASES, tap]
         for row in range(rows):
-            cells = echoes[row][columns[i] :]
+            cells = echoes[row][first:]
             value = slope = np.complex64(0)
             for tap in range(n_taps):
-                value += weights[0, i, tap] * cells[tap]
-                slope += weights[1, i, tap] * cells[tap]
+                value += weights[0, tap] * cells[tap]
+                slope += weights[1, tap] * cells[tap]
             for m in range(2):
                 tone = slow[m, i, row].conjugate() * (1 / rows)
                 seen[m, 0, i] += tone * value
@@ -95,21 +102,21 @@ def probe(
                     in_time[m, n] = total * (1 / rows)
                     total = 0j
                     for tap in range(n_taps):
-                        total += weights[m, i, tap] * fast[n, j, columns[i] + tap]
+                        total += weights[m, tap] * fast[n, j, first + tap]
                     in_delay[m, n] = total
             for m in range(2):
                 for k in range(2):
                     term = 1.0
                     for n in range(3):
                         response[m, k, i, j] += term * in_time[m, n] * in_delay[k, n]
-                        term *= migration[j] / (n + 1)
+                        term *= unknowns[2, j] / (n + 1)
                     for n in range(2):
                         for order in range(2):
                             gram[m, k, i, n, order, j] = in_time[m, n] * in_delay[k, order]
 
 
-@compiled
-def normal_equations(
+@compiled_brief
+def _normal_equations(
     gram: Complex,
     response: Complex,
     seen: Complex,
@@ -139,3 +146,84 @@ def normal_equations(
             n, order = time_order[column // count], delay_order[column // count]
             entry = gram[m, k, i, n, order, column % count]
             normal[row, column] = (factor[row].conjugate() * entry * factor[column]).real
+
+
+@compiled_brief
+def _invert(matrix: Complex | Real) -> None:
+    """In place, by Gauss-Jordan. The matrices here are all but positive definite: no pivoting.
+
+    The diagonal is first raised a hair, which two coinciding paths need.
+    """
+    size = matrix.shape[0]
+    for index in range(size):
+        matrix[index, index] += matrix[index, index] * 1e-11 + 1e-200
+    for pivot in range(size):
+        scale = 1 / matrix[pivot, pivot]
+        matrix[pivot, pivot] = 1
+        for column in range(size):
+            matrix[pivot, column] *= scale
+        for row in range(size):
+            if row != pivot:
+                factor, matrix[row, pivot] = matrix[row, pivot], 0
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[pivot, column]
+
+
+@compiled_brief
+def evaluate(
+    echoes: Samples,
+    slow: Complex,
+    fast: Complex,
+    unknowns: Real,
+    priors: Real,
+    has_drift: bool,
+    amplitude: Complex,
+    spread: Real,
+    step: Real,
+) -> float:
+    """Solve for the amplitudes, and for the next step. Returns that step's energy.
+
+    Args:
+        unknowns: Shape (3, paths): cycles, delay and migration.
+        priors: Shape (3, paths): their weights. Only migration's also pulls towards zero.
+        has_drift: The last path has its own shapes and nothing to adjust.
+        spread: Filled, shape (4, paths): for a noise power of 1, the variances of the amplitude,
+            cycles and delay, and of the amplitude if all else were known.
+        step: Filled, shape (3, paths).
+    """
+    count = amplitude.size
+    gram = np.empty((2, 2, count, 2, 2, count), np.complex128)
+    response = np.zeros((2, 2, count, count), np.complex128)
+    seen = np.zeros((2, 2, count), np.complex128)
+    _probe(echoes, slow, fast, unknowns, has_drift, gram, response, seen)
+
+    unmixing = response[0, 0].copy()
+    _invert(unmixing)
+    for i in range(count):
+        amplitude[i] = 0
+        for j in range(count):
+            amplitude[i] += unmixing[i, j] * seen[0, 0, j]
+
+    normal, gradient = np.empty((5 * count, 5 * count)), np.empty(5 * count)
+    _normal_equations(gram, response, seen, amplitude, normal, gradient)
+    for i in range(count):
+        gradient[4 * count + i] -= priors[2, i] * unknowns[2, i]
+        for kind in range(3):
+            normal[(2 + kind) * count + i, (2 + kind) * count + i] += priors[kind, i]
+    _invert(normal)
+
+    energy = 0.0
+    for row in range(5 * count):
+        change = 0.0
+        for column in range(5 * count):
+            change += normal[row, column] * gradient[column]
+        energy += change * gradient[row]
+        kind, i = row // count, row % count
+        if kind >= 2:
+            step[kind - 2, i] = change
+        if kind == 0:
+            spread[0, i] = abs(normal[row, row] + normal[count + i, count + i]) / 2
+            spread[3, i] = abs(unmixing[i, i])
+        elif kind in (2, 3):
+            spread[kind - 1, i] = abs(normal[row, row]) / 2
+    return abs(energy)

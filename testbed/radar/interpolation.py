@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 HALF_WIDTH = 12
+# Lags kept on both sides of the gate, so that a path at its edge can be interpolated.
+MARGIN_LAGS = HALF_WIDTH + 4
 PHASES = 32
 _KAISER_BETA = 8.0
 _TAPS = np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
@@ -22,11 +24,12 @@ def _slope_weights(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
 
 _FRACTIONS = np.arange(PHASES) / PHASES
 # Shape (2, PHASES, taps): the value at each fraction of a sample, and the slope there.
+# fit_kernels.py compiles it in: after a change here, touch that file to renew its cache.
 VALUE_AND_SLOPE = np.array([_weights(_FRACTIONS), _slope_weights(_FRACTIONS)], np.float32)
 _SLOPES = _slope_weights(np.arange(-PHASES, PHASES + 1) / PHASES).astype(np.complex64)
 
 _SEARCH_STEP = 1 / 8
-_SEARCH_OFFSETS = np.arange(-8, 9) * _SEARCH_STEP
+_SEARCH_OFFSETS = np.linspace(-1.0, 1.0, 17, dtype=np.float64)
 _SEARCH_WEIGHTS = _weights(_SEARCH_OFFSETS).T.astype(np.complex64)
 
 
@@ -40,7 +43,7 @@ def refine_peak(patch: NDArray[np.complex64]) -> tuple[float, NDArray[np.complex
         The peak's offset in samples, and each symbol's value there.
     """
     fine = patch @ _SEARCH_WEIGHTS
-    power = np.vecdot(fine, fine, axis=0).real
+    power = np.vecdot(fine.T, fine.T).real
     best = int(power[1:-1].argmax()) + 1
     between = float(parabola_vertex(*power[best - 1 : best + 2]))
     return float(_SEARCH_OFFSETS[best] + between * _SEARCH_STEP), fine[:, best]

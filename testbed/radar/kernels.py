@@ -18,13 +18,23 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 ECHO_TAPS = 8
 
 
-def compiled(function: _Function) -> _Function:
-    """Compile on first use, keep the machine code on disk, and let other threads run meanwhile."""
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+def _compile(function: _Function, *, nogil: bool) -> _Function:
+    """Compile on first use, and keep the machine code on disk."""
+    options = {"nogil": nogil, "fastmath": True, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable folder for the cache.
         return cast(_Function, numba.njit(**options)(function))
+
+
+def compiled(function: _Function) -> _Function:
+    """For a long loop, during which other threads run."""
+    return _compile(function, nogil=True)
+
+
+def compiled_brief(function: _Function) -> _Function:
+    """For a loop that is over sooner than another thread could take its turn and give it back."""
+    return _compile(function, nogil=False)
 
 
 @compiled
@@ -93,7 +103,7 @@ def multiply_and_sum(
             total[index] += product
 
 
-@compiled
+@compiled_brief
 def keep_lags(correlation: Samples, n_negative: int, out: Samples) -> None:
     """Copy the lags from -n_negative on."""
     for row in range(out.shape[0]):
@@ -103,3 +113,17 @@ def keep_lags(correlation: Samples, n_negative: int, out: Samples) -> None:
             target[index] = negative[index]
         for index in range(positive.size):
             positive[index] = source[index]
+
+
+@compiled
+def subtract_static(
+    spectra: Samples, powers: Single, first: int, channel: Samples, out: Samples
+) -> None:
+    """out[r] = spectra[r] - channel powers[first + r], where the rows of `powers` wrap round."""
+    gains = channel.view(np.float32)
+    for row in range(spectra.shape[0]):
+        power = powers[(first + row) % powers.shape[0]]
+        source, target = spectra[row].view(np.float32), out[row].view(np.float32)
+        for index in range(power.size):
+            target[2 * index] = source[2 * index] - gains[2 * index] * power[index]
+            target[2 * index + 1] = source[2 * index + 1] - gains[2 * index + 1] * power[index]

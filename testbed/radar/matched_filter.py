@@ -1,6 +1,6 @@
 """The matched filter: each symbol of a capture against the reference, at the gate's lags."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +70,20 @@ class MatchedFilter:
         Args:
             edits: Called on each block of windows, and the rows that it is, before the filter.
         """
+        gated = self.new_output()
+        advance = self.advance(alignment)
+        for rows, filters in self.load(samples, alignment, edits):
+            self.filter_block(filters, advance, self.inverse.source)
+            self.gate(gated[rows])
+        return gated
+
+    def new_output(self) -> Samples:
+        return np.empty((self.reference.rows, len(self.reference.lags)), np.complex64)
+
+    def load(
+        self, samples: Samples, alignment: Alignment, edits: Sequence[Edit]
+    ) -> Iterator[tuple[slice, Samples]]:
+        """Put each block of windows into the forward transform; yield its rows and filters."""
         reference = self.reference
         blocks = reference.blocks(alignment.start)
         samples = np.ascontiguousarray(samples, np.complex64)
@@ -88,9 +102,7 @@ class MatchedFilter:
             within = phasors(-alignment.offset_rad * self.sample_times)
             across = phasors(-alignment.offset_rad * self.row_times)
             across *= np.exp(-alignment.fade / reference.rows * self.row_times)
-        advance = self.advance(alignment)
 
-        gated = np.empty((reference.rows, len(reference.lags)), np.complex64)
         self.summed_spectrum[:] = 0
         for rows in self.block_slices(reference.rows):
             n_rows = rows.stop - rows.start
@@ -103,15 +115,11 @@ class MatchedFilter:
             for edit in edits:
                 edit(rows, block)
             symbol = (blocks.first_symbol + rows.start) % reference.symbols
-            self.filter_block(blocks.filters[symbol : symbol + n_rows], advance, gated[rows])
-        return gated
+            yield rows, blocks.filters[symbol : symbol + n_rows]
 
     def filter_block(self, filters: Samples, advance: Samples, out: Samples) -> None:
-        """Filter what is in the forward transform's source."""
-        kernels.multiply_and_sum(
-            self.forward.run(), filters, advance, self.inverse.source, self.summed_spectrum
-        )
-        self.gate(out)
+        """The filtered spectra of what is in the forward transform's source."""
+        kernels.multiply_and_sum(self.forward.run(), filters, advance, out, self.summed_spectrum)
 
     def gate(self, out: Samples) -> None:
         """Run the inverse transform and keep the gate's lags."""

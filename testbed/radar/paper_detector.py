@@ -38,6 +38,8 @@ class PaperDetector:
         self._far_sidelobes = min(float(np.median(scatter)), 0.5)
         excess = np.pad(np.maximum(scatter - self._far_sidelobes, 0), (1, MARGIN_LAGS + 1))
         self._skirt = np.maximum(np.maximum(excess[:-2], excess[2:]), excess[1:-1])
+        # A peak between two samples is this much stronger than either.
+        self._scalloping = math.exp((0.5 / reference.pulse.width) ** 2)
         offsets = np.arange(1.0 - len(reference.lags), len(reference.lags))
         self._coherent = np.sqrt(reference.pulse.envelope(offsets))
 
@@ -63,8 +65,7 @@ class PaperDetector:
         for column in columns[np.argsort(-profile[columns])].tolist():
             coherent = scattered = 0.0
             for stronger in accepted:
-                # Between samples, a peak can be up to twice as strong as its nearest cell.
-                power = profile[stronger] / self._matched.reference.pulse.main_lobe(np.float64(0.5))
+                power = profile[stronger] * self._scalloping
                 coherent += math.sqrt(power) * self._coherent[column - stronger + len(profile) - 1]
                 scattered += power * self._skirt[abs(column - stronger)]
             if math.sqrt(profile[column]) > coherent + math.sqrt(

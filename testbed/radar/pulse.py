@@ -42,14 +42,13 @@ class Pulse:
 
     def responses(self, delays: Real, lags: NDArray[np.int64]) -> NDArray[np.complex128]:
         """rho(lag - delay) and its first two derivatives by delay, shape (3, paths, lags)."""
-        delays = np.minimum(np.maximum(delays, lags[-1] - self._reach + 1), lags[0] + self._reach)
         fast = np.empty((3, len(delays), len(lags)), complex)
-        fill_fast(self._table, lags[0] + self._reach, delays, fast)
+        fill_fast(self._table, int(lags[0]) + self._reach, delays, fast)
         return fast
 
-    def envelope(self, offsets: Real) -> Real:
+    def envelope(self, offsets: Real | float) -> Real:
         """The most power that a path of power 1 puts at about `offsets` samples from itself."""
-        return np.interp(offsets, self._fine_lags, self._envelope)
+        return np.asarray(np.interp(offsets, self._fine_lags, self._envelope))
 
     def main_lobe(self, offsets: Real) -> Real:
         """The power of a peak as wide as this one, with no sidelobes."""

@@ -38,7 +38,7 @@ class Pursuit:
         if len(peaks) and len(self.paths):
             peaks = peaks[~self._shadows.in_main_lobes(peaks, self.paths)]
         if len(peaks) and len(self._refused):
-            peaks = peaks[~self._shadows.coincide(peaks, self._refused).any(axis=1)]
+            peaks = peaks[self._shadows.coincide(peaks, self._refused).sum(axis=1) == 0]
         room = self._most_fitted - len(self.paths)
         self.overflow = peaks[room:]
         return peaks[:room]

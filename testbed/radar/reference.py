@@ -15,11 +15,9 @@ from numpy.typing import NDArray
 
 from drivers.radio import Samples
 from testbed.radar.fft import fast_length
-from testbed.radar.interpolation import HALF_WIDTH
+from testbed.radar.interpolation import MARGIN_LAGS
 from testbed.radar.pulse import Pulse
 
-# Lags kept on both sides of the gate, so that a path at its edge can be interpolated.
-MARGIN_LAGS = HALF_WIDTH + 4
 # With fewer symbols than this there is no floor to measure along the Doppler axis.
 FEW_SYMBOLS = 8
 # No floor is taken to be further below the strongest path: single precision ends near here.

@@ -59,12 +59,12 @@ class Shadows:
 
     def entangled(self, paths: Paths, evidence: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Which paths, in the order found, the fit cannot tell from earlier ones."""
-        later = (self.coincide(paths, paths) & _earlier(len(paths))).any(axis=1)
+        later = np.asarray((self.coincide(paths, paths) & _earlier(len(paths))).any(axis=1))
         if self._map is None and not later.any():
             # A crowd of static paths can fit a distorted pulse with large amplitudes that cancel.
             later[np.flatnonzero(paths.power > _MOST_INFLATION * evidence)[-1:]] = True
             later[0] = False
-        return np.asarray(later)
+        return later
 
 
 @cache

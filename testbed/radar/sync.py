@@ -117,7 +117,7 @@ class Synchroniser:
         for peak in peaks[np.argsort(-power[peaks])].tolist():
             # It may still be the sidelobe of a stronger early path, or one crest of the ringing
             # that a real receiver puts before a strong one. A path has a quiet stretch behind it.
-            is_sidelobe = power[peak] < 8 * power[lead] * pulse.envelope(np.float64(lead - peak))
+            is_sidelobe = power[peak] < 8 * power[lead] * pulse.envelope(lead - peak)
             is_ringing = power[peak] < _RINGING * power[0] and (
                 np.median(power[max(peak - _QUIET_LAGS, 0) : peak]) > _QUIET * power[peak]
             )

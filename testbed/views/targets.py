@@ -83,7 +83,7 @@ def phase_steps(result: Result, detection: Detection) -> PhaseSteps | None:
     turns = detection.velocity_mps / span_mps
     others = [(other.velocity_mps or 0.0) / span_mps for other in result.detections]
     measured_rad = phase_increments_rad(_alone(series, turns, others))
-    time_s = (1 + np.arange(len(measured_rad))) * result.symbol_period_s
+    time_s = np.arange(1, len(series), dtype=np.float64) * result.symbol_period_s
     return PhaseSteps(time_s, measured_rad, 2 * np.pi * turns, turns / result.symbol_period_s)
 
 

@@ -88,7 +88,7 @@ def process(
     from testbed.cli.result_files import result_files
     from testbed.config.load import split_override
     from testbed.files import open_capture
-    from testbed.recording.replay import Replay
+    from testbed.recording.batch import BatchReplay
 
     values = (receiver, sync, max_range, frames_per_cpi, pfa)
     flagged = _given(dict(zip(_RECEIVER_FLAGS, values, strict=True)))
@@ -130,14 +130,14 @@ def process(
                     **of_reference,
                 ) as frame:
                     grid = _grid(frame, symbol_length, guard)
-                    replay = Replay.open_capture(capture, frame, *grid, changes)
+                    replay = BatchReplay.open_capture(capture, frame, *grid, changes)
             elif of_capture or of_reference or (symbol_length, guard) != (None, None):
                 raise InputError(
                     "flags that describe a file go with --reference FRAME; add it for a capture, "
                     "or leave them out for a recording, which has its own settings"
                 )
             else:
-                replay = Replay.open(path, changes)
+                replay = BatchReplay.open(path, changes)
         stack.enter_context(replay)
         replay.seek(start)
         results = replay.run(frames)

@@ -1,0 +1,14 @@
+"""A replay for `fmofdm process`, which plays a file straight through as fast as it can."""
+
+from testbed.acquisition.forked import ForkedLoop, processes_to_fork
+from testbed.acquisition.loop import Loop
+from testbed.recording.replay import Replay
+
+
+class BatchReplay(Replay):
+    """It cannot seek or change its receiver during a run, and its results may lack samples."""
+
+    def _new_loop(self, frames: int | None, seconds: float | None, paced: bool) -> Loop:
+        if processes_to_fork() and seconds is None and not paced:
+            return ForkedLoop(self._next_job, frames)
+        return super()._new_loop(frames, seconds, paced)
