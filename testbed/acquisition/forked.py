@@ -11,13 +11,12 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-
-import numpy as np
+from typing import Any
 
 from drivers.errors import DeviceError, InputError
 from testbed.acquisition.loop import Loop
@@ -25,7 +24,8 @@ from testbed.acquisition.processing import Job
 from testbed.radar.result import Result
 
 _MOST_PROCESSES = 4
-_NOTHING = np.empty(0, np.complex64)
+_NOTHING: Any = None
+_MAP = ("power_db", "range_m", "velocity_mps")
 
 
 def processes_to_fork() -> int:
@@ -37,16 +37,23 @@ def processes_to_fork() -> int:
 
 
 class ForkedLoop(Loop):
-    """Results lack `echoes` and the capture's samples, which cost more to send than to make.
+    """Results have None for their arrays, which cost more to send than to make, bar the map.
 
     Every process asks `next_job` for every job, so it must give the same ones in each.
     """
 
-    def start(self) -> None:
+    def __init__(
+        self, next_job: Callable[[int], Job | None], frames: int | None, with_maps: bool
+    ) -> None:
+        super().__init__(next_job, frames)
+        self._left_out = dict.fromkeys(("echoes",) if with_maps else ("echoes", *_MAP), _NOTHING)
         self._children: list[tuple[BaseProcess, Connection]] = []
 
+    def start(self) -> None:
+        """The work begins when the first result is asked for."""
+
     def join(self) -> None:
-        for process, results in getattr(self, "_children", ()):
+        for process, results in self._children:
             process.kill()
             process.join()
             results.close()
@@ -90,7 +97,7 @@ class ForkedLoop(Loop):
                     if count % n_processes == share:
                         result = job.process()
                         capture = replace(result.capture, samples=_NOTHING)
-                        sender.send(replace(result, echoes=_NOTHING, capture=capture))
+                        sender.send(replace(result, capture=capture, **self._left_out))
             except InputError as error:
                 sender.send(InputError(str(error)))
             except (DeviceError, OSError, MemoryError) as error:

@@ -27,12 +27,12 @@ _GNURADIO_CPIS = 200
 
 def against_numpy(work: Workload, rounds: int) -> Iterator[Figure]:
     samples, frame = work.captures[0].samples, work.frame.samples
-    ours = _processing(work, "paper")
+    ours = partial(_receiver(work, "paper").process, work.captures[0])
     ratio, plain_s, ours_s = interleave(
         lambda: seconds_each(
-            lambda: baselines.plain_numpy_receiver(samples, frame, work.guard_length), 3
+            lambda: baselines.plain_numpy_receiver(samples, frame, work.guard_length), 10
         ),
-        lambda: seconds_each(ours, 30),
+        lambda: seconds_each(ours, 100),
         2 * rounds,
     )
     yield Figure(
@@ -135,9 +135,11 @@ def pluto_presets(work: Workload, rounds: int) -> Iterator[Figure]:
         )
 
 
-def _processing(work: Workload, kind: str) -> Callable[[], object]:
+def _receiver(work: Workload, kind: str) -> Receiver:
     settings = ReceiverSettings.model_validate({"kind": kind})
-    frame = work.frame
-    receiver = Receiver(frame.samples, work.guard_length, frame.sample_rate_hz, settings)
-    captures = cycle(work.captures)
+    return Receiver(work.frame.samples, work.guard_length, work.frame.sample_rate_hz, settings)
+
+
+def _processing(work: Workload, kind: str) -> Callable[[], object]:
+    receiver, captures = _receiver(work, kind), cycle(work.captures)
     return lambda: receiver.process(next(captures))

@@ -111,3 +111,13 @@ class SampleFile:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def holds_words(file: SampleFile) -> bool:
+    return file._store.holds_words
+
+
+def read_words(file: SampleFile, start: int, out: np.ndarray) -> None:
+    """Fill `out`, shape (samples, 2), with a file's 16-bit words as they are stored."""
+    with reading(file.path):
+        file._store.read_stored(start, out)

@@ -13,8 +13,8 @@ import numpy as np
 from drivers.radio import Samples
 from testbed.files.datatypes import Datatype, signed
 
-# Holds a frame of 16-bit samples, yet stays in the cache between being read and converted.
-_BLOCK_BYTES = 2**20
+# Stays in a core's own cache between being read and converted.
+_BLOCK_BYTES = 2**18
 _PROBE_BYTES = 2**18
 _PROBES = 64
 
@@ -61,7 +61,7 @@ class Store:
         """Fill `out`, which is contiguous, with stored values over `full_scale`."""
         pairs = out.view(np.float32).reshape(-1, 2)
         if self.datatype == Datatype(np.dtype(np.float32)) and full_scale == 1:
-            self._read_stored(start, pairs)
+            self.read_stored(start, pairs)
             return
         scratch = self._empty(min(len(out), self._block_samples))
         scale = np.float32(1 / full_scale)
@@ -70,12 +70,17 @@ class Store:
             for done in range(0, len(out), self._block_samples):
                 block = pairs[done : done + self._block_samples]
                 stored = scratch[: len(block)]
-                self._read_stored(start + done, stored)
+                self.read_stored(start + done, stored)
                 np.multiply(self.values(stored), scale, out=block, dtype=np.float32)
                 if self.bias:
                     block += self.bias * scale
                 if not self.datatype.is_complex:
                     block[:, 1] = 0
+
+    @property
+    def holds_words(self) -> bool:
+        """Whether the file is one channel of this machine's 16-bit I and Q."""
+        return self.datatype == Datatype(np.dtype(np.int16)) and not self.bias
 
     def values(self, stored: np.ndarray) -> np.ndarray:
         """Our channel's part of a stored block, with zero at zero."""
@@ -87,7 +92,7 @@ class Store:
         count = min(_PROBES, -(-self.n_samples // size))
         blocks = [self._empty(size) for _ in range(count)]
         for index, block in enumerate(blocks):
-            self._read_stored(index * (self.n_samples - size) // max(1, count - 1), block)
+            self.read_stored(index * (self.n_samples - size) // max(1, count - 1), block)
         return blocks
 
     def close(self) -> None:
@@ -98,7 +103,7 @@ class Store:
         shape = (n_samples, self.datatype.channels, self.datatype.components)
         return np.empty(shape, self.datatype.component)
 
-    def _read_stored(self, start: int, into: np.ndarray) -> None:
+    def read_stored(self, start: int, into: np.ndarray) -> None:
         stride = self.datatype.stride_bytes
         remaining = into.reshape(-1).view(np.uint8).data
         position = start * stride

@@ -5,10 +5,11 @@ import numpy as np
 from drivers.radio import Samples
 from testbed.radar import kernels
 from testbed.radar.echo import EchoMaker
-from testbed.radar.fft import Transform
+from testbed.radar.fft import Transform, aligned
 from testbed.radar.matched_filter import Alignment, Edit, MatchedFilter
 from testbed.radar.paths import Complex, Paths
 from testbed.radar.reference import MARGIN_LAGS, Blocks
+from testbed.radar.words import AnySamples
 
 # These keep the static channel's estimate finite at frequencies that the reference leaves empty.
 _BIN_LOADING = 1e-8
@@ -31,10 +32,12 @@ class Canceller:
         self._to_lags = Transform((reference.fft_length,), inverse=True)
         self._spectra: Samples | None = None
         if reference.circular and reference.frames_per_cpi == 1:
-            self._spectra = np.empty((reference.rows, reference.fft_length), np.complex64)
+            self._spectra = aligned(np.zeros((reference.rows, reference.fft_length), np.complex64))
         if reference.circular:
             blocks = reference.blocks(0)
-            self._symbol_powers = (blocks.spectra * blocks.filters)[: reference.symbols].real.copy()
+            self._symbol_powers = aligned(
+                (blocks.spectra * blocks.filters)[: reference.symbols].real
+            )
             mean_power = self._symbol_powers.mean(axis=0, dtype=float)
             self._mean_power = (mean_power + _BIN_LOADING * mean_power.max()).astype(np.float32)
         else:
@@ -43,7 +46,7 @@ class Canceller:
             self._autocorrelation[0] += _TAP_LOADING
 
     def cancel(
-        self, samples: Samples, alignment: Alignment, movers: Paths
+        self, samples: AnySamples, alignment: Alignment, movers: Paths
     ) -> tuple[Samples, Complex]:
         """The output with the movers and the static channel gone, and that channel's profile.
 
@@ -76,7 +79,7 @@ class Canceller:
         return residual, profile
 
     def _cancel_in_spectra(
-        self, samples: Samples, alignment: Alignment, edits: list[Edit], spectra: Samples
+        self, samples: AnySamples, alignment: Alignment, edits: list[Edit], spectra: Samples
     ) -> tuple[Samples, Complex]:
         matched, reference = self._matched, self._matched.reference
         advance = matched.advance(alignment)

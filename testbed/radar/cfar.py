@@ -16,6 +16,7 @@ _BIN_STRIDE = 2
 _TRAINING_CELLS = 135
 _TRAINING_BINS = 15
 _ORDER = 0.75
+_FIRST_LOOK_CELLS = 200
 _RIDGE_BINS = 8
 # A line of cells is a ridge when its median is this many times the map's.
 _RIDGE_RATIO = 3.0
@@ -77,6 +78,7 @@ class Cfar:
         self._ridge_rows = _BIN_STRIDE * np.concatenate([-reach, reach])
         harmonics = np.arange(1, min(self._n_bins // frames_per_cpi, 12))
         self._harmonic_rows = frames_per_cpi * harmonics if frames_per_cpi > 2 else harmonics[:0]
+        self._around = (np.arange(-1, 2)[:, None] * n_lags + np.arange(-1, 2)).ravel()
         self._lattice_columns = column[:, None] + stride * steps
 
     def crosses(self, power: Power, rows: Cells, columns: Cells) -> NDArray[np.bool_]:
@@ -92,17 +94,25 @@ class Cfar:
             threshold = ordered_factor(n_cells, rank, self._pfa) * _kth_smallest(training, rank)
         return np.asarray(power[rows, columns] > threshold)
 
-    def peaks(self, power: Power, floor: float) -> tuple[Cells, Cells]:
-        """The local maxima that cross, strongest first: one cell a target."""
-        n_lags = power.shape[1]
+    def peaks(self, power: Power, floor: float, first_look: bool) -> tuple[Cells, Cells]:
+        """The local maxima that cross, strongest first: one cell a target.
+
+        A first look gives only the strongest few, if any of those cross. Their sidelobes are
+        most of the rest.
+        """
         # No local estimate of an even floor falls far enough to pass a cell below this.
         cells = np.flatnonzero(power > -0.7 * math.log(self._pfa) * floor)
         if not len(cells):
             return cells, cells
-        flat = power.ravel()
-        around = (np.arange(-1, 2)[:, None] * n_lags + np.arange(-1, 2)).ravel()
-        cells = cells[flat.take(cells[:, None] + around, mode="wrap").argmax(axis=1) == 4]
-        rows, columns = np.divmod(cells[np.argsort(-flat[cells])], n_lags)
+        if first_look and len(cells) > _FIRST_LOOK_CELLS:
+            strongest = np.argpartition(power.take(cells), -_FIRST_LOOK_CELLS)[-_FIRST_LOOK_CELLS:]
+            if len((found := self._targets(power, floor, cells[strongest]))[0]):
+                return found
+        return self._targets(power, floor, cells)
+
+    def _targets(self, power: Power, floor: float, cells: Cells) -> tuple[Cells, Cells]:
+        cells = cells[power.take(cells[:, None] + self._around, mode="wrap").argmax(axis=1) == 4]
+        rows, columns = np.divmod(cells[np.argsort(-power.take(cells))], power.shape[1])
         passed = self.crosses(power, rows, columns)
         rows, columns = rows[passed], columns[passed]
 

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from drivers.radio import Samples
 from testbed.radar import doppler
 from testbed.radar.canceller import Canceller
 from testbed.radar.cfar import Cfar
@@ -18,6 +17,7 @@ from testbed.radar.path_fit import Fit
 from testbed.radar.paths import NO_PATHS, Paths
 from testbed.radar.settings import ReceiverSettings
 from testbed.radar.static_paths import StaticSearch
+from testbed.radar.words import AnySamples
 
 
 class CleanDetector:
@@ -42,7 +42,11 @@ class CleanDetector:
             )
 
     def detect(
-        self, samples: Samples, alignment: Alignment, migration_per_cycle: float, direct_path: bool
+        self,
+        samples: AnySamples,
+        alignment: Alignment,
+        migration_per_cycle: float,
+        direct_path: bool,
     ) -> Findings:
         if self._reference.rows == 1:
             return self._detect_in_one_symbol(samples, alignment)
@@ -56,7 +60,7 @@ class CleanDetector:
         at_rest = report.with_creep(statics.paths, self._static_findings(statics, floor))
         paths = report.findings(statics.paths) + at_rest
 
-        echoes = movers.fit.residual + fitter.echoes(movers.fit.paths)
+        echoes = fitter.add_echoes(movers.fit.residual, movers.fit.paths)
         shown = [path for path in paths if not path.is_at_rest(self._reference.rows)]
         power = movers.power
         if not self._settings.hide_static:
@@ -87,7 +91,7 @@ class CleanDetector:
         late_share = np.maximum(statics.delay + 1 - reference.last_exact_lag, 0) / reference.window
         return statics[2 * late_share * statics.power * reference.sidelobe_level > floor / 10]
 
-    def _detect_in_one_symbol(self, samples: Samples, alignment: Alignment) -> Findings:
+    def _detect_in_one_symbol(self, samples: AnySamples, alignment: Alignment) -> Findings:
         echoes = self._matched.correlate(samples, alignment)
         profile = echoes[0].astype(complex)
         statics, floor = self._statics.search(profile, None, np.zeros(len(profile)))

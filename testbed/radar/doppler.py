@@ -3,11 +3,14 @@
 They return the phase step from one symbol to the next, in radians: 2 pi f_D T_sym.
 """
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 Series = NDArray[np.complexfloating]
 Real = NDArray[np.float64]
+_Number = TypeVar("_Number", float, Real)
 
 _PERIODOGRAM_PADDING = 4
 _NEWTON_STEPS = 3
@@ -21,7 +24,8 @@ def parabolic_weights(n_symbols: int) -> Real:
 
 def phase_increments_rad(series: Series) -> Real:
     """arg(y[u] y*[u - 1]), shape (..., symbols - 1)."""
-    return np.angle(series[..., 1:] * series[..., :-1].conj()).astype(np.float64)
+    turns = series[..., 1:] * series[..., :-1].conj()
+    return np.arctan2(turns.imag, turns.real, dtype=np.float64)
 
 
 def differential_step_rad(series: Series, weights: Real | None = None) -> Real:
@@ -48,9 +52,9 @@ def periodogram_step_rad(series: Series) -> Real:
     return np.asarray((step_rad + np.pi) % (2 * np.pi) - np.pi)
 
 
-def step_variance_rad2(phase_variance_rad2: float | Real, n_symbols: int) -> Real:
+def step_variance_rad2(phase_variance_rad2: _Number, n_symbols: int) -> _Number:
     """12 sigma^2 / (U (U^2 - 1)), for white phase errors of variance sigma^2 in each symbol.
 
     With sigma^2 = 1 / (2 SNR) per symbol, this is the Cramer-Rao bound.
     """
-    return np.asarray(12 * phase_variance_rad2 / (n_symbols * (n_symbols**2 - 1.0)))
+    return 12 * phase_variance_rad2 / (n_symbols * (n_symbols**2 - 1.0))

@@ -1,5 +1,7 @@
 """The range-Doppler map: a Hann-windowed transform along slow time."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,11 +52,15 @@ class DopplerMap:
         return np.exp(-((self.separation(cycles) / _MAIN_LOBE_CELLS) ** 2))
 
 
-def floor_power(power: NDArray[np.floating]) -> float:
-    """The mean of exponentially distributed powers, from their median, which peaks barely move."""
-    stride = max(1, power.size // _FLOOR_SAMPLES)
-    while np.gcd(stride, power.shape[-1]) > 1:
+def floor_power(values: NDArray[np.floating] | Samples) -> float:
+    """The mean of exponentially distributed powers, from their median, which peaks barely move.
+
+    Complex values are amplitudes, and real ones powers.
+    """
+    stride = max(1, values.size // _FLOOR_SAMPLES)
+    while math.gcd(stride, values.shape[-1]) > 1:
         stride += 1
-    cells = power.ravel()[::stride]
-    middle = len(cells) // 2
-    return float(np.partition(cells, middle)[middle] / np.log(2))
+    cells = np.abs(values.ravel()[::stride])
+    cells.partition(len(cells) // 2)
+    median = float(cells[len(cells) // 2])
+    return (median**2 if values.dtype.kind == "c" else median) / math.log(2)

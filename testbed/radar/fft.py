@@ -7,12 +7,15 @@ import sys
 import threading
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import platformdirs
+from numpy.typing import NDArray
 
 from drivers.radio import Samples
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 _PLANNING_LIMIT_S = 0.5
 # Timing candidate plans for a larger transform would cost more than it ever saves.
@@ -61,6 +64,13 @@ class Transform:
     def run(self) -> Samples:
         self._plan.execute()
         return self.result
+
+
+def aligned(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """A copy that starts on a cache line, so that no wide load straddles two."""
+    copy: NDArray[_Scalar] = pyfftw.empty_aligned(values.shape, values.dtype, n=64)
+    copy[...] = values
+    return copy
 
 
 def fast_length(at_least: int) -> int:

@@ -55,6 +55,26 @@ def fill_fast(table: Complex, first_column: int, delays: Real, fast: Complex) ->
 
 
 @compiled_brief
+def add_paths(
+    slow: Complex, fast: Complex, amplitude: Complex, migration: Real, echoes: Samples
+) -> None:
+    """Add each path's Taylor series in its migration to `echoes`."""
+    shapes = np.empty((3, echoes.shape[1]), np.complex64)
+    for path in range(amplitude.size):
+        weight = amplitude[path]
+        for order in range(3):
+            for lag in range(echoes.shape[1]):
+                shapes[order, lag] = weight * fast[order, path, lag]
+            weight *= migration[path] / (order + 1)
+        value, slope, curve = shapes[0], shapes[1], shapes[2]
+        for row in range(echoes.shape[0]):
+            first, second = np.complex64(slow[0, path, row]), np.complex64(slow[1, path, row])
+            third, cells = np.complex64(slow[2, path, row]), echoes[row]
+            for lag in range(cells.size):
+                cells[lag] += first * value[lag] + second * slope[lag] + third * curve[lag]
+
+
+@compiled_brief
 def _probe(
     echoes: Samples,
     slow: Complex,

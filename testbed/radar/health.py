@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.radio import Samples
+from drivers.radio import Capture, Samples
 from testbed.radar import kernels
+from testbed.radar.words import AnySamples, WordCapture, as_complex
 
 # Outside this range of peaks, float32 powers would overflow or vanish.
 _SAFE_PEAKS = (1e-6, 1e6)
@@ -22,14 +23,25 @@ class Health:
         peak: The largest I or Q value, before scaling.
     """
 
-    samples: Samples
+    samples: AnySamples
     scale: float
     peak: float
     clipped: bool
     warnings: tuple[str, ...]
 
 
-def inspect(samples: Samples) -> Health:
+def inspect(capture: Capture) -> Health:
+    if isinstance(capture, WordCapture):
+        words, scale = capture.samples, capture.full_scale
+        peak = max(int(words.max()), -int(words.min())) / scale
+        # Only words near a rail, or all zeros, need a closer look.
+        if peak and not _rail(peak):
+            return Health(words, scale, peak, False, ())
+        return _inspect_samples(as_complex(words) * np.float32(1 / scale))
+    return _inspect_samples(as_complex(capture.samples))
+
+
+def _inspect_samples(samples: Samples) -> Health:
     warnings = []
     peak = _peak(samples)
     if not math.isfinite(peak):
@@ -68,10 +80,7 @@ def _count_clipped(samples: Samples, peak: float) -> int:
     enough, since a constant envelope may do so cleanly: the last 1 % must hold clearly more values
     than the 2 % below it, which an unclipped envelope never does.
     """
-    if peak == 0:
-        return 0
-    rail = 2.0 ** round(math.log2(peak))
-    if rail < 1 / 16 or not 0.99 * rail <= peak <= 1.01 * rail:
+    if not (rail := _rail(peak)):
         return 0
     values = np.abs(samples.view(np.float32))
     at_rail = int(np.count_nonzero(values >= 0.99 * rail))
@@ -79,3 +88,8 @@ def _count_clipped(samples: Samples, peak: float) -> int:
     exactly = int(np.count_nonzero(values >= 0.9994 * peak))
     piled_up = at_rail > 2 * below or exactly > at_rail / 2
     return at_rail if at_rail >= _FEWEST_CLIPPED and piled_up else 0
+
+
+def _rail(peak: float) -> float | None:
+    rail = 2.0 ** round(math.log2(peak)) if peak else 0.0
+    return rail if rail >= 1 / 16 and 0.99 * rail <= peak <= 1.01 * rail else None

@@ -24,13 +24,13 @@ def _slope_weights(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
 
 _FRACTIONS = np.arange(PHASES) / PHASES
 # Shape (2, PHASES, taps): the value at each fraction of a sample, and the slope there.
-# fit_kernels.py compiles it in: after a change here, touch that file to renew its cache.
+# Compiled code holds a copy: after a change here, touch fit_kernels.py to renew its cache.
 VALUE_AND_SLOPE = np.array([_weights(_FRACTIONS), _slope_weights(_FRACTIONS)], np.float32)
-_SLOPES = _slope_weights(np.arange(-PHASES, PHASES + 1) / PHASES).astype(np.complex64)
 
-_SEARCH_STEP = 1 / 8
-_SEARCH_OFFSETS = np.linspace(-1.0, 1.0, 17, dtype=np.float64)
-_SEARCH_WEIGHTS = _weights(_SEARCH_OFFSETS).T.astype(np.complex64)
+_SEARCH_STEPS = 8
+_SEARCH_OFFSETS = np.linspace(-1.0, 1.0, 2 * _SEARCH_STEPS + 1, dtype=np.float64)
+_SEARCH_WEIGHTS = np.ascontiguousarray(_weights(_SEARCH_OFFSETS).T, np.complex64)
+_SLOPES = _slope_weights(np.arange(-PHASES, PHASES + 1) / PHASES).astype(np.complex64)
 
 
 def refine_peak(patch: NDArray[np.complex64]) -> tuple[float, NDArray[np.complex64]]:
@@ -42,11 +42,12 @@ def refine_peak(patch: NDArray[np.complex64]) -> tuple[float, NDArray[np.complex
     Returns:
         The peak's offset in samples, and each symbol's value there.
     """
-    fine = patch @ _SEARCH_WEIGHTS
-    power = np.vecdot(fine.T, fine.T).real
-    best = int(power[1:-1].argmax()) + 1
-    between = float(parabola_vertex(*power[best - 1 : best + 2]))
-    return float(_SEARCH_OFFSETS[best] + between * _SEARCH_STEP), fine[:, best]
+    fine = _SEARCH_WEIGHTS.T @ patch.T
+    power = np.vecdot(fine, fine).real.tolist()
+    best = power.index(max(power[1:-1]), 1)
+    before, middle, after = power[best - 1 : best + 2]
+    between = (after - before) / (2 * max(2 * middle - before - after, 1e-30))
+    return (best + min(max(between, -0.5), 0.5)) / _SEARCH_STEPS - 1, fine[best]
 
 
 def slope_at(patch: NDArray[np.complex64], offset: float) -> NDArray[np.complex64]:

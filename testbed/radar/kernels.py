@@ -127,3 +127,16 @@ def subtract_static(
         for index in range(power.size):
             target[2 * index] = source[2 * index] - gains[2 * index] * power[index]
             target[2 * index + 1] = source[2 * index + 1] - gains[2 * index + 1] * power[index]
+
+
+@compiled_brief
+def mean_magnitudes(echoes: Samples) -> Single:
+    """Each lag's magnitude, averaged over the rows."""
+    total = np.zeros(echoes.shape[1], np.float32)
+    for row in range(echoes.shape[0]):
+        cells = echoes[row]
+        for lag in range(total.size):
+            total[lag] += np.sqrt(cells[lag].real ** 2 + cells[lag].imag ** 2)
+    for lag in range(total.size):
+        total[lag] /= echoes.shape[0]
+    return total

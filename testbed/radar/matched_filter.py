@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from drivers.radio import Samples
 from testbed.radar import kernels
-from testbed.radar.fft import Transform
+from testbed.radar.fft import Transform, aligned
 from testbed.radar.paths import slow_time
 from testbed.radar.reference import MARGIN_LAGS, Reference
+from testbed.radar.words import AnySamples, as_complex
 
 Edit = Callable[[slice, Samples], None]
 
@@ -55,15 +56,15 @@ class MatchedFilter:
         shape = (reference.block_rows, reference.fft_length)
         self.forward = Transform(shape)
         self.inverse = Transform(shape, inverse=True)
-        self.summed_spectrum = np.zeros(reference.fft_length, np.complex64)
+        self.summed_spectrum = aligned(np.zeros(reference.fft_length, np.complex64))
         self._frequency_rad = 2 * np.pi * np.fft.fftfreq(reference.fft_length)
-        self._no_advance = np.ones(reference.fft_length, np.complex64)
+        self._no_advance = aligned(np.ones(reference.fft_length, np.complex64))
         # Times in symbols: of each row from the CPI's middle, of each sample from the row's.
         self.row_times = slow_time(reference.rows) * reference.rows
         self.sample_times = slow_time(reference.window) * reference.window / reference.period
 
     def correlate(
-        self, samples: Samples, alignment: Alignment, edits: Sequence[Edit] = ()
+        self, samples: AnySamples, alignment: Alignment, edits: Sequence[Edit] = ()
     ) -> Samples:
         """Filter one CPI. Returns shape (rows, lags), with the direct path at lag 0.
 
@@ -81,23 +82,25 @@ class MatchedFilter:
         return np.empty((self.reference.rows, len(self.reference.lags)), np.complex64)
 
     def load(
-        self, samples: Samples, alignment: Alignment, edits: Sequence[Edit]
+        self, samples: AnySamples, alignment: Alignment, edits: Sequence[Edit]
     ) -> Iterator[tuple[slice, Samples]]:
         """Put each block of windows into the forward transform; yield its rows and filters."""
         reference = self.reference
         blocks = reference.blocks(alignment.start)
-        samples = np.ascontiguousarray(samples, np.complex64)
-        if samples.shape != (reference.frame.size * reference.frames_per_cpi,):
+        turning = bool(alignment.offset_rad or alignment.fade)
+        if turning or samples.dtype != np.int16:
+            samples = as_complex(samples)
+        values = samples.view(samples.real.dtype).ravel()
+        if len(values) != 2 * reference.frame.size * reference.frames_per_cpi:
             raise ValueError(f"samples of shape {samples.shape} are not one CPI")
         # The constructor checks that the windows lie inside the samples.
-        windows: Samples = np.ndarray(
-            (reference.rows, reference.window),
-            np.complex64,
-            samples,
-            blocks.first_sample * samples.itemsize,
-            (reference.period * samples.itemsize, samples.itemsize),
+        windows = np.ndarray(
+            (reference.rows, 2 * reference.window),
+            values.dtype,
+            values,
+            2 * blocks.first_sample * values.itemsize,
+            (2 * reference.period * values.itemsize, values.itemsize),
         )
-        turning = bool(alignment.offset_rad or alignment.fade)
         if turning:
             within = phasors(-alignment.offset_rad * self.sample_times)
             across = phasors(-alignment.offset_rad * self.row_times)
@@ -109,9 +112,11 @@ class MatchedFilter:
             block = self.forward.source[:n_rows]
             if turning:
                 first = blocks.first_sample + rows.start * reference.period
-                kernels.load_turned(samples, first, reference.period, within, across[rows], block)
+                kernels.load_turned(
+                    values.view(np.complex64), first, reference.period, within, across[rows], block
+                )
             else:
-                block[:, : reference.window] = windows[rows]
+                block.view(np.float32)[:, : 2 * reference.window] = windows[rows]
             for edit in edits:
                 edit(rows, block)
             symbol = (blocks.first_symbol + rows.start) % reference.symbols

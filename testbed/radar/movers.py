@@ -19,6 +19,7 @@ from testbed.radar.paths import NO_PATHS, Complex, Paths
 from testbed.radar.pursuit import Pursuit
 from testbed.radar.reference import MARGIN_LAGS, ROUNDING_POWER, Reference
 from testbed.radar.shadows import Shadows
+from testbed.radar.words import AnySamples
 
 _MOST_PASSES = 6
 _MOST_SEARCHES = 6
@@ -49,10 +50,10 @@ class Movers:
 
 
 class _Search(NamedTuple):
-    """`change` is the power that the fit moved, if that is worth another pass, else 0."""
+    """Either the final map, or None and the power that the fit moved: worth another pass."""
 
     fit: Fit
-    power: Power
+    power: Power | None
     floor: float
     change: float
 
@@ -80,7 +81,7 @@ class MoverSearch:
 
     def search(
         self,
-        samples: Samples,
+        samples: AnySamples,
         alignment: Alignment,
         migration_per_cycle: float,
         direct_path: bool,
@@ -90,12 +91,14 @@ class MoverSearch:
         reference = self._reference
         pursuit = Pursuit(self._shadows, reference.rows)
         cancelled, worth_a_pass = NO_PATHS, math.inf
-        for passes_left in reversed(range(_MOST_PASSES)):
+        passes_left = _MOST_PASSES
+        while True:
+            passes_left -= 1
             known = cancelled + statics if len(statics) else cancelled
             residual, profile = self._canceller.cancel(samples, alignment, known)
             echoes = residual
             if len(known):
-                echoes = residual + self.fitter.echoes(known)
+                echoes = self.fitter.add_echoes(residual, known)
                 profile += self.fitter.mean_profile(known)
             drifting = profile if direct_path and profile[MARGIN_LAGS] else None
             fit_to = partial(self.fitter.fit, migration_per_cycle, drifting)
@@ -119,11 +122,10 @@ class MoverSearch:
                 offset_rad=alignment.offset_rad + fit.drift.imag / reference.rows,
                 fade=alignment.fade + min(max(fit.drift.real, -0.5), 0.5),
             )
-            if not search.change:
-                break
+            if search.power is not None:
+                return Movers(fit, pursuit.overflow, search.power, search.floor, profile, alignment)
             worth_a_pass = search.change / 2
             cancelled = fit.paths
-        return Movers(fit, pursuit.overflow, search.power, search.floor, profile, alignment)
 
     def _pursue(
         self,
@@ -142,12 +144,20 @@ class MoverSearch:
         fit = Fit.of_nothing(residual)
         # Until the known paths are refitted, their errors would be found as new ones.
         stale = len(pursuit.paths) > 0
-        for searches_left in reversed(range(_MOST_SEARCHES)):
-            power = self._map.power(fit.residual)
-            floor = max(floor_power(power), lowest_floor)
-            new = NO_PATHS if stale else pursuit.admit(self._peaks(power, floor))
-            if not (searches_left and (stale or has_drift or len(new))):
-                break
+        searches_left = _MOST_SEARCHES
+        while True:
+            searches_left -= 1
+            if stale:
+                new = NO_PATHS
+                floor = max(
+                    floor_power(residual) * self._map.noise_gain / len(residual), lowest_floor
+                )
+            else:
+                power = self._map.power(fit.residual)
+                floor = max(floor_power(power), lowest_floor)
+                new = pursuit.admit(self._peaks(power, floor, not len(pursuit.paths)))
+                if not (searches_left and (has_drift or len(new))):
+                    return _Search(fit, power, floor, 0.0)
             stale = has_drift = False
             noise = floor / self._map.noise_gain
             fit = pursuit.refit(partial(fit_paths, noise), new, self._threshold / 2 * noise)
@@ -156,11 +166,10 @@ class MoverSearch:
             change = float(np.vdot(difference, difference).real) / len(residual)
             change /= self._reference.pulse.noise_lags
             if _NEGLIGIBLE * noise / self._reference.sidelobe_level < change < largest_change:
-                return _Search(fit, power, floor, change)
-        return _Search(fit, power, floor, 0.0)
+                return _Search(fit, None, floor, change)
 
-    def _peaks(self, power: Power, floor: float) -> Paths:
-        rows, columns = self._cfar.peaks(power, floor)
+    def _peaks(self, power: Power, floor: float, first_look: bool) -> Paths:
+        rows, columns = self._cfar.peaks(power, floor, first_look)
         if not len(rows):
             return NO_PATHS
         low, high = self.fitter.delay_limits

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaincinv, gammaincinv
 
 from drivers.radio import Samples
@@ -11,8 +10,10 @@ from testbed.radar import doppler
 from testbed.radar.doppler_map import DopplerMap, floor_power
 from testbed.radar.findings import Finding, Findings
 from testbed.radar.interpolation import HALF_WIDTH, refine_peak, slope_at
+from testbed.radar.kernels import mean_magnitudes
 from testbed.radar.matched_filter import Alignment, MatchedFilter
 from testbed.radar.reference import FEW_SYMBOLS, MARGIN_LAGS, ROUNDING_POWER
+from testbed.radar.words import AnySamples
 
 
 class PaperDetector:
@@ -37,32 +38,32 @@ class PaperDetector:
         scatter = matched.correlate(frames, Alignment()).var(axis=0)[MARGIN_LAGS:]
         self._far_sidelobes = min(float(np.median(scatter)), 0.5)
         excess = np.pad(np.maximum(scatter - self._far_sidelobes, 0), (1, MARGIN_LAGS + 1))
-        self._skirt = np.maximum(np.maximum(excess[:-2], excess[2:]), excess[1:-1])
+        self._skirt = np.max([excess[:-2], excess[1:-1], excess[2:]], axis=0).tolist()
         # A peak between two samples is this much stronger than either.
         self._scalloping = math.exp((0.5 / reference.pulse.width) ** 2)
         offsets = np.arange(1.0 - len(reference.lags), len(reference.lags))
-        self._coherent = np.sqrt(reference.pulse.envelope(offsets))
+        self._coherent = np.sqrt(reference.pulse.envelope(offsets)).tolist()
 
-    def detect(self, samples: Samples, alignment: Alignment) -> Findings:
+    def detect(self, samples: AnySamples, alignment: Alignment) -> Findings:
         echoes = self._matched.correlate(samples, alignment)
-        profile = np.abs(echoes).mean(axis=0).astype(np.float64) ** 2
-        median = np.partition(profile, len(profile) // 2)[len(profile) // 2]
-        floor = max(median * self._mean_over_median, ROUNDING_POWER * profile.max())
+        profile = np.square(mean_magnitudes(echoes)).tolist()
+        median = sorted(profile)[len(profile) // 2]
+        floor = max(median * self._mean_over_median, ROUNDING_POWER * max(profile))
         noise = floor * self._power_over_square
         paths = [self._measure(echoes, column, noise) for column in self._peaks(profile, floor)]
         power = self._map.power(echoes)
         return Findings(paths, echoes, power, floor_power(power), alignment.offset_rad)
 
-    def _peaks(self, profile: NDArray[np.float64], floor: float) -> list[int]:
-        inner = profile[HALF_WIDTH:-HALF_WIDTH]
-        is_peak = (
-            (inner > self._threshold * floor)
-            & (inner > profile[HALF_WIDTH - 1 : -HALF_WIDTH - 1])
-            & (inner >= profile[HALF_WIDTH + 1 : 1 - HALF_WIDTH])
-        )
-        columns = np.flatnonzero(is_peak) + HALF_WIDTH
+    def _peaks(self, profile: list[float], floor: float) -> list[int]:
+        threshold = self._threshold * floor
+        columns = [
+            column
+            for column in range(HALF_WIDTH, len(profile) - HALF_WIDTH)
+            if profile[column] > threshold
+            and profile[column - 1] < profile[column] >= profile[column + 1]
+        ]
         accepted: list[int] = []
-        for column in columns[np.argsort(-profile[columns])].tolist():
+        for column in sorted(columns, key=profile.__getitem__, reverse=True):
             coherent = scattered = 0.0
             for stronger in accepted:
                 power = profile[stronger] * self._scalloping

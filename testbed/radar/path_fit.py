@@ -5,12 +5,14 @@ Gram matrices and the output is read only once an iteration. Amplitudes are solv
 Doppler and migration take Gauss-Newton steps.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from drivers.radio import Samples
-from testbed.radar.fit_kernels import evaluate, fill_slow
+from testbed.radar.fit_kernels import add_paths, evaluate, fill_slow
 from testbed.radar.interpolation import HALF_WIDTH, PHASES, VALUE_AND_SLOPE
 from testbed.radar.paths import NO_PATHS, Complex, Paths, Real, slow_time
 from testbed.radar.reference import MARGIN_LAGS, Reference
@@ -31,18 +33,23 @@ class Fit:
         variances: Shape (3, paths): of amplitude, cycles and delay, for a noise power of 1.
         evidence: The power in each path that no mix of the others could account for.
         drift: The static channel's complex change across the CPI, over its own size.
-        residual: Shape (rows, lags).
+        subtract: Works out `residual`, which not every fit is asked for.
     """
 
     paths: Paths
     variances: Real
     evidence: Real
     drift: complex
-    residual: Samples
+    subtract: Callable[[], Samples]
 
     @classmethod
     def of_nothing(cls, echoes: Samples) -> "Fit":
-        return cls(NO_PATHS, np.zeros((3, 0)), np.zeros(0), 0j, echoes)
+        return cls(NO_PATHS, np.zeros((3, 0)), np.zeros(0), 0j, lambda: echoes)
+
+    @cached_property
+    def residual(self) -> Samples:
+        """Shape (rows, lags)."""
+        return self.subtract()
 
 
 class PathFitter:
@@ -57,16 +64,17 @@ class PathFitter:
         )
         self._step_limits = np.array([[1], [self._pulse.width], [self._pulse.width]]) / 2
 
-    def echoes(self, paths: Paths) -> Samples:
-        """The paths' mean response, less its mean over slow time, shape (rows, lags)."""
+    def add_echoes(self, echoes: Samples, paths: Paths) -> Samples:
+        """`echoes` plus the paths' mean response, less its mean over slow time."""
         fast = self._pulse.responses(paths.delay, self._lags)
-        return _expand(self._slow(paths.cycles), _terms(paths), fast)
+        return _superpose(echoes, self._slow(paths.cycles), fast, paths, 1.0)
 
     def mean_profile(self, paths: Paths) -> Complex:
         """The part of the paths that the static channel absorbs, shape (lags,)."""
-        weights = self._slow(paths.cycles, keep_mean=True).sum(axis=2) * _terms(paths)
+        means = self._slow(paths.cycles, keep_mean=True).sum(axis=2, keepdims=True)
         fast = self._pulse.responses(paths.delay, self._lags)
-        return np.asarray(weights.ravel() @ fast.reshape(-1, len(self._lags)) / self._rows)
+        nothing = np.zeros((1, len(self._lags)), np.complex64)
+        return _superpose(nothing, means, fast, paths, 1 / self._rows)[0].astype(complex)
 
     def series(self, echoes: Samples, delays: Real) -> Complex:
         """The slow-time series at each delay, shape (paths, rows)."""
@@ -127,13 +135,12 @@ class PathFitter:
             self._advance(unknowns, step)
 
         paths = Paths(amplitude, unknowns[1], unknowns[0], unknowns[2])
-        model = _expand(slow, _terms(paths), fast)
         return Fit(
             paths=paths[:n_paths],
             variances=spread[:3, :n_paths],
             evidence=(paths.power / spread[3])[:n_paths],
             drift=0j if drifting is None else complex(amplitude[-1] / drifting[MARGIN_LAGS]),
-            residual=np.subtract(echoes, model, out=model),
+            subtract=lambda: _superpose(echoes, slow, fast, paths, -1.0),
         )
 
     def _advance(self, unknowns: Real, step: Real) -> None:
@@ -150,12 +157,9 @@ class PathFitter:
         return slow
 
 
-def _terms(paths: Paths) -> Complex:
-    """The weights of the Taylor series in migration, shape (3, paths)."""
-    first = paths.amplitude * paths.migration
-    return np.array([paths.amplitude, first, first * paths.migration / 2])
-
-
-def _expand(slow: Complex, terms: Complex, fast: Complex) -> Samples:
-    weighted = (slow * terms[:, :, None]).reshape(-1, slow.shape[2]).astype(np.complex64)
-    return weighted.T @ fast.reshape(-1, fast.shape[2]).astype(np.complex64)
+def _superpose(
+    echoes: Samples, slow: Complex, fast: Complex, paths: Paths, scale: float
+) -> Samples:
+    total = echoes.copy()
+    add_paths(slow, fast, scale * paths.amplitude, np.ascontiguousarray(paths.migration), total)
+    return total

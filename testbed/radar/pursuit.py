@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from math import isqrt
 
-import numpy as np
-
 from testbed.radar.path_fit import Fit
 from testbed.radar.paths import NO_PATHS, Paths
 from testbed.radar.shadows import Shadows

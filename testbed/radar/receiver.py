@@ -17,6 +17,7 @@ from testbed.radar.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
 from testbed.radar.result import Detection, Result
 from testbed.radar.settings import ReceiverSettings
 from testbed.radar.sync import Synchroniser
+from testbed.radar.words import as_complex
 
 _LOWEST_DB = -200.0
 _NOTHING_FOUND = (
@@ -83,12 +84,12 @@ class Receiver:
 
     def process(self, capture: Capture, cpi: int = 0) -> Result:
         """Process one CPI. A doubt about the samples is a warning, never an exception."""
-        if capture.samples.shape != (self.samples_per_cpi,):
+        if len(capture.samples) != self.samples_per_cpi:
             raise InputError(
                 f"a CPI is {self.samples_per_cpi} samples, "
-                f"but this capture has shape {capture.samples.shape}"
+                f"but this capture has {len(capture.samples)}"
             )
-        checked = health.inspect(np.ascontiguousarray(capture.samples, np.complex64))
+        checked = health.inspect(capture)
         warnings = list(capture.warnings)
         # A radio's own word on clipping is the better one: it names the gain to try.
         radio_saw_it = any("clipped" in text for text in warnings)
@@ -98,7 +99,7 @@ class Receiver:
 
         alignment = None
         if self._synchroniser is not None:
-            alignment, doubt = self._synchroniser.align(checked.samples)
+            alignment, doubt = self._synchroniser.align(as_complex(checked.samples))
             warnings += [doubt] if doubt else []
         if isinstance(self._detector, CleanDetector):
             findings = self._detector.detect(

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.radio import Samples
-from testbed.radar.fft import fast_length
+from testbed.radar.fft import aligned, fast_length
 from testbed.radar.interpolation import MARGIN_LAGS
 from testbed.radar.pulse import Pulse
 
@@ -161,7 +161,7 @@ class Reference:
             first_sample=0,
             first_symbol=0,
             spectra=spectra.astype(np.complex64, copy=False)[rows],
-            filters=(matched.conj() / self.fft_length).astype(np.complex64, copy=False)[rows],
+            filters=aligned((matched.conj() / self.fft_length).astype(np.complex64)[rows]),
             envelope=envelope / envelope.sum(),
         )
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.radio import Samples
 from testbed.radar.cfar import ordered_factor
 from testbed.radar.doppler_map import floor_power
 from testbed.radar.interpolation import parabola_vertex
@@ -43,13 +44,10 @@ class StaticSearch:
         rounding = ROUNDING_POWER * float(np.abs(profile).max()) ** 2
         for _ in range(_MOST_SEARCHES):
             power = np.abs(fitted.residual[0]).astype(float) ** 2
-            floor = max(floor_power(power), rounding)
-            # Distortion that repeats with every symbol lies in the profile and nowhere else.
-            if noise is not None and floor < 2 * noise:
-                floor, threshold = noise, self._known_factor * noise
-            else:
-                threshold = self._measured_factor * floor
+            floor, threshold = self._levels(power, noise, rounding)
             new = pursuit.admit(self._peaks(power, threshold + doubt))
+            if noise is None and not len(new) and not len(fitted.paths):
+                new = self._under_own_sidelobes(echoes, power, floor, rounding)
             if not len(new):
                 break
             known = min(floor, noise or floor / 100)
@@ -60,6 +58,22 @@ class StaticSearch:
             else:
                 fitted = trial
         return fitted, floor
+
+    def _levels(self, power: Real, noise: float | None, rounding: float) -> tuple[float, float]:
+        """The floor and the threshold."""
+        floor = max(floor_power(power), rounding)
+        # Distortion that repeats with every symbol lies in the profile and nowhere else.
+        if noise is not None and floor < 2 * noise:
+            return noise, self._known_factor * noise
+        return floor, self._measured_factor * floor
+
+    def _under_own_sidelobes(
+        self, echoes: Samples, power: Real, floor: float, rounding: float
+    ) -> Paths:
+        """The strongest peak, if it crosses once its own sidelobes have left the floor."""
+        peak = self._peaks(power, np.full(len(power), 4 * floor))[:1]
+        rest = self._fitter.fit(0.0, None, echoes, floor / 100, peak).residual[0]
+        return peak[peak.power > self._levels(np.abs(rest) ** 2.0, None, rounding)[1]]
 
     def _smears(self, new: Paths, before: Fit, after: Fit, threshold: float) -> NDArray[np.bool_]:
         """Which new paths, beside old ones, leave much of what was there unexplained.

@@ -87,7 +87,7 @@ class Synchroniser:
         size = len(correlation)
         magnitude = np.abs(correlation)
         strongest = int(magnitude.argmax())
-        threshold = self._threshold * floor_power(magnitude[:: max(1, size // 1500) | 1] ** 2)
+        threshold = self._threshold * floor_power(correlation)
         if magnitude[strongest] ** 2 <= threshold * (4 if excerpt else 1):
             return None
         if excerpt:

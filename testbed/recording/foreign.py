@@ -5,6 +5,8 @@ import math
 from bisect import bisect_right
 from itertools import accumulate
 
+import numpy as np
+
 from calibration.store import Calibrations
 from drivers.errors import InputError
 from drivers.radio import Capture, RadioSettings
@@ -12,7 +14,9 @@ from testbed.acquisition.processing import Job, ReceiverPool, Setup
 from testbed.config.schema import BenchConfig
 from testbed.config.units import format_quantity
 from testbed.files import SampleFile
+from testbed.files.sample_file import holds_words, read_words
 from testbed.files.sigmf import EXTENSION
+from testbed.radar.words import WordCapture
 from testbed.recording.buffers import Buffers
 from testbed.recording.reference import read_reference
 from testbed.recording.source import Overrides, reprocessed
@@ -31,8 +35,10 @@ class ForeignCapture:
         symbol_length: int,
         guard_length: int,
         overrides: Overrides,
+        keep_words: bool = False,
     ) -> None:
         self._file = capture
+        self._keep_words = keep_words and holds_words(capture)
         self._buffers = Buffers()
         self._runs = capture.runs
         self._rate_hz = _sample_rate_hz(capture, reference)
@@ -66,6 +72,10 @@ class ForeignCapture:
         time_s = self._times_s[number] + offset / self._rate_hz
 
         def read() -> Capture:
+            if self._keep_words and self._receivers.settings.sync != "leakage":
+                words = self._buffers.take(n_samples).view(np.int16)[: 2 * n_samples].reshape(-1, 2)
+                read_words(self._file, start, words)
+                return WordCapture(words, setup.settings, time_s, full_scale=self._file.full_scale)
             samples = self._file.read(start, out=self._buffers.take(n_samples))
             return Capture(samples, setup.settings, time_s)
 

@@ -25,6 +25,8 @@ class Replay(Acquisition):
     [tracker], and "calibration.apply", are written in full.
     """
 
+    _KEEPS_WORDS = False
+
     def __init__(self, cpis: StoredCpis) -> None:
         super().__init__()
         cpis.job(0)  # Settings that no receiver can follow are refused now.
@@ -49,7 +51,8 @@ class Replay(Acquisition):
         receiver: Overrides | None = None,
     ) -> Self:
         """Open any capture of the repeating frame `reference`. Closing this closes `capture`."""
-        return cls(ForeignCapture(capture, reference, symbol_length, guard_length, receiver or {}))
+        grid = (symbol_length, guard_length)
+        return cls(ForeignCapture(capture, reference, *grid, receiver or {}, cls._KEEPS_WORDS))
 
     def __len__(self) -> int:
         return len(self._cpis)

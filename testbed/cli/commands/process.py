@@ -139,6 +139,7 @@ def process(
             else:
                 replay = BatchReplay.open(path, changes)
         stack.enter_context(replay)
+        replay.with_maps = bool(plot or save_map)
         replay.seek(start)
         results = replay.run(frames)
         # The first and the last CPI carry these too, but a script may never look there.

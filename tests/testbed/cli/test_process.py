@@ -173,3 +173,19 @@ def test_real_echoes_over_the_air(shared_data, tmp_path, name, range_m):
         found_m = saved["range_m"][beyond][saved["power_db"][0, beyond].argmax()]
     assert found_m == pytest.approx(range_m, abs=2.68)
     assert line["detections"][0]["velocity_mps"] is None
+
+
+@pytest.mark.parametrize("receiver", ["paper", "clean"])
+@pytest.mark.parametrize("gain", [0, 1, 4])
+def test_words_give_what_their_floats_give(samples, receiver, gain):
+    """Silent, healthy and clipped. Words take a path of their own through the receiver."""
+    words = np.clip(np.round(gain * samples.view(np.float32) * 2048), -2048, 2047)
+    words.astype("<i2").tofile("words.bin")
+    (words / 2048).astype("<f4").tofile("floats.bin")
+    flags = (*AGAINST, "--sample-rate", 245.76e6, "--carrier", 28e9, "--receiver", receiver)
+    from_words = lines_of("process", "words.bin", "--datatype", "ci16_le", *flags)
+    from_floats = lines_of("process", "floats.bin", "--datatype", "cf32_le", *flags)
+    assert [line["clipped"] for line in from_words] == [gain == 4] * 4
+    for ours, theirs in zip(from_words, from_floats, strict=True):
+        assert ours["peak_dbfs"] == theirs["peak_dbfs"]
+        assert ours["detections"] == [pytest.approx(d, abs=1e-3) for d in theirs["detections"]]

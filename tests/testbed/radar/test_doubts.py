@@ -24,7 +24,7 @@ def capture_of(echoes, snr_db=30, **options):
 @given(start=st.floats(0, SMALL.frame.size))
 def test_the_capture_may_start_anywhere(kind, start):
     result = receiver_for(SMALL, kind=kind, sync="leakage").process(capture_of(ROOM, start=start))
-    # The leakage's sidelobes give the paper's estimator 0.7 m/s of scatter here, by its closed form.
+    # The leakage's sidelobes give the paper's estimator 0.7 m/s of scatter, by its closed form.
     match(result, ROOM, 0.1, 5 * 0.7)
     assert result.warnings == ()
 
@@ -107,6 +107,16 @@ def test_a_few_symbols_are_enough(symbols, sync):
     found = receiver_for(grid, sync=sync).process(capture).detections
     assert [detection.range_m for detection in found] == pytest.approx([0, 30.2], abs=0.15)
     assert (found[0].velocity_mps is None) == (symbols == 1)
+
+
+def test_one_short_symbol_does_not_hide_under_its_own_sidelobes():
+    for seed in range(10):
+        grid = SMALL.with_waveform(
+            symbols=1, symbol_length=256, guard_length=64, active_subcarriers=16, seed=seed
+        )
+        capture = received(grid, [Echo(7.3, 0, 0)], 25, np.random.default_rng(seed))
+        (found,) = receiver_for(grid).process(capture).detections
+        assert found.range_m == pytest.approx(7.3, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -120,6 +120,7 @@ def test_targets_cross_on_the_simulated_bench(receiver):
     overrides = [
         f"receiver.kind={receiver}",
         "scene.leakage_db=",
+        "scene.capture_interval_s=0.0333",
         "scene.targets=[{range_m=20, velocity_mps=-8}, {range_m=30, velocity_mps=8, level_db=-3}]",
     ]
     with Bench.open("fr2-demo", overrides) as bench:
