@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 import threading
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -53,12 +53,17 @@ class Transform:
             planning_timelimit=_PLANNING_LIMIT_S,
         )
         with _planner_lock:
-            _load_wisdom()
             try:
                 self._plan = plan(flags=(effort, "FFTW_WISDOM_ONLY"))
             except RuntimeError:
+                # Plans differ in their rounding, so keep those of every run: a replay then gives
+                # the very numbers that the live run gave.
+                _load_wisdom()
+                known = len(pyfftw.export_wisdom()[1])
                 self._plan = plan(flags=(effort,))
-                _save_wisdom(pyfftw.export_wisdom()[1])
+                if len(pyfftw.export_wisdom()[1]) != known:
+                    _load_wisdom()
+                    _save_wisdom(pyfftw.export_wisdom()[1])
         self.source[...] = 0
 
     def run(self) -> Samples:
@@ -83,7 +88,6 @@ def _wisdom_path() -> Path:
     return platformdirs.user_cache_path("fmofdm") / "fftw-wisdom"
 
 
-@cache
 def _load_wisdom() -> None:
     # FFTW ignores wisdom that is damaged or comes from another build.
     with contextlib.suppress(OSError):

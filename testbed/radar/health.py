@@ -32,12 +32,11 @@ class Health:
 
 def inspect(capture: Capture) -> Health:
     if isinstance(capture, WordCapture):
-        words, scale = capture.samples, capture.full_scale
-        peak = max(int(words.max()), -int(words.min())) / scale
-        # Only words near a rail, or all zeros, need a closer look.
-        if peak and not _rail(peak):
-            return Health(words, scale, peak, False, ())
-        return _inspect_samples(as_complex(words) * np.float32(1 / scale))
+        peak = max(int(capture.samples.max()), -int(capture.samples.min())) / capture.full_scale
+        # Only words near a rail, all zeros or at an odd scale need a closer look.
+        if _SAFE_PEAKS[0] < peak < _SAFE_PEAKS[1] and not _rail(peak):
+            return Health(capture, 1.0, peak, False, ())
+        return _inspect_samples(as_complex(capture))
     return _inspect_samples(as_complex(capture.samples))
 
 

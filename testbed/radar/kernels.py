@@ -47,6 +47,22 @@ def largest_magnitude_bits(bits: NDArray[np.int32]) -> int:
 
 
 @compiled
+def load_scaled(
+    values: NDArray[np.int16 | np.float32],
+    first: int,
+    period: int,
+    window: int,
+    scale: np.float32,
+    out: Samples,
+) -> None:
+    """out[r, n] = scale samples[first + r period + n], from their interleaved I and Q values."""
+    for row in range(out.shape[0]):
+        source, target = values[2 * (first + row * period) :], out[row].view(np.float32)
+        for index in range(2 * window):
+            target[index] = np.float32(source[index]) * scale
+
+
+@compiled
 def load_turned(
     samples: Samples, first: int, period: int, within: Samples, across: Samples, out: Samples
 ) -> None:

@@ -11,7 +11,7 @@ from testbed.radar import kernels
 from testbed.radar.fft import Transform, aligned
 from testbed.radar.paths import slow_time
 from testbed.radar.reference import MARGIN_LAGS, Reference
-from testbed.radar.words import AnySamples, as_complex
+from testbed.radar.words import AnySamples, WordCapture, as_complex
 
 Edit = Callable[[slice, Samples], None]
 
@@ -87,40 +87,41 @@ class MatchedFilter:
         """Put each block of windows into the forward transform; yield its rows and filters."""
         reference = self.reference
         blocks = reference.blocks(alignment.start)
-        turning = bool(alignment.offset_rad or alignment.fade)
-        if turning or samples.dtype != np.int16:
-            samples = as_complex(samples)
-        values = samples.view(samples.real.dtype).ravel()
-        if len(values) != 2 * reference.frame.size * reference.frames_per_cpi:
-            raise ValueError(f"samples of shape {samples.shape} are not one CPI")
-        # The constructor checks that the windows lie inside the samples.
-        windows = np.ndarray(
-            (reference.rows, 2 * reference.window),
-            values.dtype,
-            values,
-            2 * blocks.first_sample * values.itemsize,
-            (2 * reference.period * values.itemsize, values.itemsize),
-        )
-        if turning:
-            within = phasors(-alignment.offset_rad * self.sample_times)
-            across = phasors(-alignment.offset_rad * self.row_times)
-            across *= np.exp(-alignment.fade / reference.rows * self.row_times)
-
+        fill = self._filler(samples, alignment)
         self.summed_spectrum[:] = 0
         for rows in self.block_slices(reference.rows):
             n_rows = rows.stop - rows.start
             block = self.forward.source[:n_rows]
-            if turning:
-                first = blocks.first_sample + rows.start * reference.period
-                kernels.load_turned(
-                    values.view(np.complex64), first, reference.period, within, across[rows], block
-                )
-            else:
-                block.view(np.float32)[:, : 2 * reference.window] = windows[rows]
+            fill(blocks.first_sample + rows.start * reference.period, rows, block)
             for edit in edits:
                 edit(rows, block)
             symbol = (blocks.first_symbol + rows.start) % reference.symbols
             yield rows, blocks.filters[symbol : symbol + n_rows]
+
+    def _filler(
+        self, samples: AnySamples, alignment: Alignment
+    ) -> Callable[[int, slice, Samples], None]:
+        """What fills a block with the windows that begin at a sample."""
+        reference = self.reference
+        period, window = reference.period, reference.window
+        turning = bool(alignment.offset_rad or alignment.fade)
+        values: NDArray[np.int16 | np.float32]
+        if isinstance(samples, WordCapture) and not turning:
+            values, scale = samples.samples.ravel(), np.float32(1 / samples.full_scale)
+        else:
+            values, scale = as_complex(samples).view(np.float32), np.float32(1)
+        if values.shape != (2 * reference.frame.size * reference.frames_per_cpi,):
+            raise ValueError(f"{values.size // 2} samples are not one CPI")
+        if not turning:
+            return lambda first, rows, block: kernels.load_scaled(
+                values, first, period, window, scale, block
+            )
+        within = phasors(-alignment.offset_rad * self.sample_times)
+        across = phasors(-alignment.offset_rad * self.row_times)
+        across *= np.exp(-alignment.fade / reference.rows * self.row_times)
+        return lambda first, rows, block: kernels.load_turned(
+            values.view(np.complex64), first, period, within, across[rows], block
+        )
 
     def filter_block(self, filters: Samples, advance: Samples, out: Samples) -> None:
         """The filtered spectra of what is in the forward transform's source."""

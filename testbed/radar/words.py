@@ -10,21 +10,20 @@ from numpy.typing import NDArray
 
 from drivers.radio import Capture, Samples
 
-# Shape (n_samples, 2): I and Q.
-Words = NDArray[np.int16]
-AnySamples = NDArray[np.complex64 | np.int16]
-
 
 @dataclass(frozen=True, eq=False)
 class WordCapture(Capture):
-    """A capture of words. It never leaves `fmofdm process`."""
+    """A capture of I and Q words, shape (n_samples, 2). It never leaves `fmofdm process`."""
 
-    samples: Words  # type: ignore[assignment]
+    samples: NDArray[np.int16]  # type: ignore[assignment]
     full_scale: float = 1.0
 
 
+AnySamples = Samples | WordCapture
+
+
 def as_complex(samples: AnySamples) -> Samples:
-    """Complex samples of the same size, without a copy if they already are."""
-    if samples.dtype == np.int16:
-        return samples.astype(np.float32).view(np.complex64).ravel()
+    """Samples at full scale 1.0, without a copy if they already are."""
+    if isinstance(samples, WordCapture):
+        return (samples.samples * np.float32(1 / samples.full_scale)).view(np.complex64).ravel()
     return np.ascontiguousarray(samples, np.complex64)
