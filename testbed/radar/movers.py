@@ -75,7 +75,8 @@ class MoverSearch:
     ) -> None:
         self._reference, self._canceller = reference, canceller
         self._map, self._cfar = doppler_map, cfar
-        self._threshold = -math.log(pfa)
+        # Once fitted, a path a little under the threshold was never more than noise.
+        self._faded = -0.8 * math.log(pfa)
         self.fitter = PathFitter(reference, reference.rows)
         self._shadows = Shadows(reference.pulse, doppler_map)
 
@@ -160,7 +161,7 @@ class MoverSearch:
                     return _Search(fit, power, floor, 0.0)
             stale = has_drift = False
             noise = floor / self._map.noise_gain
-            fit = pursuit.refit(partial(fit_paths, noise), new, self._threshold / 2 * noise)
+            fit = pursuit.refit(partial(fit_paths, noise), new, self._faded * noise)
 
             difference = (residual - fit.residual).ravel()
             change = float(np.vdot(difference, difference).real) / len(residual)
