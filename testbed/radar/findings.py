@@ -11,7 +11,7 @@ from testbed.radar.result import Estimator
 
 
 class Finding(NamedTuple):
-    """One path. Delays are in samples, phase steps in radians a symbol, powers linear."""
+    """One path, ordered by power. Delays are in samples, steps in radians a symbol."""
 
     power: float
     snr: float

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from drivers.compiled import compiled_brief
 from drivers.radio import Samples
 from testbed.radar.interpolation import HALF_WIDTH, MARGIN_LAGS, PHASES, VALUE_AND_SLOPE
-from testbed.radar.kernels import compiled_brief
 from testbed.radar.paths import Complex, Real
 
 

@@ -1,13 +1,14 @@
 """A capture in, a result out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.radio import Capture, Samples
-from testbed.radar import geometry, health
+from testbed.radar import continuity, geometry, health
 from testbed.radar.clean_detector import CleanDetector
 from testbed.radar.doppler_map import DopplerMap
 from testbed.radar.findings import Finding, Findings
@@ -110,6 +111,11 @@ class Receiver:
             )
         else:
             findings = self._detector.detect(checked.samples, alignment or Alignment())
+        if continuity.BROKEN not in warnings and continuity.strongest_breaks_off(findings):
+            warnings.append(continuity.BROKEN)
+        if continuity.BROKEN in warnings:
+            paths = continuity.one_for_each_range(findings.paths, self._reference.pulse.width)
+            findings = replace(findings, paths=paths)
         if not findings.paths and self._synchroniser is None:
             warnings.append(_NOTHING_FOUND)
         return self._result(capture, cpi, checked, findings, warnings)
@@ -158,7 +164,7 @@ class Receiver:
         power_db = power * np.float32(1 / strongest)
         np.log10(np.maximum(power_db, 10 ** (_LOWEST_DB / 10), out=power_db), out=power_db)
         power_db *= 10
-        shown = sorted(filter(self._is_shown, findings.paths), key=lambda path: -path.power)
+        shown = sorted(filter(self._is_shown, findings.paths), reverse=True)
         return Result(
             cpi=cpi,
             detections=tuple(map(detection, shown)),

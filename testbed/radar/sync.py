@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from drivers.radio import Samples
-from testbed.radar import doppler
+from testbed.radar import continuity, doppler
 from testbed.radar.doppler_map import floor_power
 from testbed.radar.fft import Transform, fast_length
 from testbed.radar.interpolation import HALF_WIDTH, refine_peak
@@ -133,6 +133,9 @@ class Synchroniser:
         rotated = self._twice[size - start :][:size].reshape(reference.frame.shape)
         series = np.vecdot(rotated, samples.reshape(-1, *rotated.shape)).ravel().astype(complex)
         offset_rad = float(doppler.periodogram_step_rad(series))
+
+        if continuity.breaks_off(series):
+            return offset_rad, continuity.BROKEN
 
         turned = series * np.exp(-1j * offset_rad * np.arange(len(series)))
         phase_variance_rad2 = turned.var() / (2 * abs(turned.mean()) ** 2 + 1e-300)

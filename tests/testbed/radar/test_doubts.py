@@ -75,6 +75,22 @@ class TestDoubts:
         assert "41 of" in result.warnings[0]
         assert "NaN" in result.warnings[0]
 
+    @pytest.mark.parametrize("fault", ["dropped", "silent", "nan"])
+    def test_a_break_makes_no_ghosts(self, process, fault):
+        capture = capture_of(ROOM)
+        rest = capture.samples[19_000:]
+        rest[:] = {"dropped": np.roll(rest, -777), "silent": 0, "nan": np.nan}[fault]
+        result = process(capture)
+        assert "breaks off" in result.warnings[-1]
+        assert [path.range_m for path in result.detections] == pytest.approx([0, 25.3], abs=0.3)
+
+    @pytest.mark.parametrize("velocity_mps", [15, 40, 100, 250, 600])
+    def test_two_paths_that_beat_are_no_break(self, process, velocity_mps):
+        result = process(
+            capture_of([Echo(0, 0, -3), Echo(20, 60, 0), Echo(20, 60 + velocity_mps, 0)])
+        )
+        assert result.warnings == ()
+
     @pytest.mark.parametrize("rail", [2047 / 2048, 2047 / 32768, 2047.0])
     def test_clipping(self, process, rail):
         capture = capture_of(ROOM)
