@@ -54,5 +54,6 @@ class Stored(Section):
     def load(cls, path: Path) -> Self:
         return cls.from_json(read_json(path), str(path))
 
-    def save(self, path: Path) -> None:
-        write_atomic(path, json.dumps(self.to_json(), indent=1, allow_nan=False) + "\n")
+    def save(self, path: Path, *, make_folders: bool = False) -> None:
+        text = json.dumps(self.to_json(), indent=1, allow_nan=False) + "\n"
+        write_atomic(path, text, make_folders=make_folders)

@@ -56,4 +56,6 @@ def read_layout(path: Path) -> Layout:
 
 
 def write_layout(layout: Layout, path: Path) -> None:
-    write_atomic(path, json.dumps(layout.model_dump(), indent=1, default=str) + "\n")
+    write_atomic(
+        path, json.dumps(layout.model_dump(), indent=1, default=str) + "\n", make_folders=True
+    )

@@ -73,7 +73,7 @@ def stored_calibrations(config: BenchConfig, serial: str | None = None) -> Calib
 def store(entry: Calibration, config: BenchConfig, serial: str | None) -> None:
     """Add a calibration to the bench's file. Earlier ones stay in it."""
     path = calibration_path(config, serial)
-    Calibrations(measured=(*_read(path).measured, entry)).save(path)
+    Calibrations(measured=(*_read(path).measured, entry)).save(path, make_folders=True)
 
 
 def _read(path: Path) -> Calibrations:

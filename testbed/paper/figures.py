@@ -81,7 +81,7 @@ def save_figure(figure: Figure, folder: Path) -> None:
     canvas.subplots_adjust(0.85 / width, 0.12, 1 - 0.25 / width, 0.92, wspace=0.24)
     for panel, axes in zip(figure.panels, canvas.subplots(1, count, squeeze=False)[0], strict=True):
         _draw(panel, axes)
-    with replacing(folder / f"{figure.name}.png") as path:
+    with replacing(folder / f"{figure.name}.png", make_folders=True) as path:
         canvas.savefig(path, dpi=110)
     with replacing(folder / f"{figure.name}.pdf") as path:
         canvas.savefig(path, metadata={"CreationDate": None})

@@ -120,5 +120,5 @@ def samples_path(folder: Path, waveform: WaveformKind, tx_gain_db: float | None)
 
 
 def save_samples(samples: Samples, path: Path) -> None:
-    with replacing(path) as temporary:
+    with replacing(path, make_folders=True) as temporary:
         np.save(temporary, samples.ravel().astype(np.complex64))

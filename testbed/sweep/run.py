@@ -57,7 +57,7 @@ def run_sweep(
 
 
 def _check(config: BenchConfig, folder: Path) -> None:
-    check_writable(folder / RECORD_NAME)
+    check_writable(folder / RECORD_NAME, make_folders=True)
     ours = [name for name in (*REPORT_NAMES, CAPTURES_FOLDER) if (folder / name).exists()]
     if ours and not (folder / RECORD_NAME).exists():
         raise InputError(f"{folder} has a {ours[0]} but no sweep to resume; name another folder")
@@ -193,7 +193,7 @@ class _Sweep:
 
     def _save(self, **fields: object) -> None:
         self.record = self.record.changed(**fields)
-        self.record.save(self._folder / RECORD_NAME)
+        self.record.save(self._folder / RECORD_NAME, make_folders=True)
         save_points(self.record, self._folder)
 
     def _check_limits_are_measurable(self) -> None:
