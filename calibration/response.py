@@ -87,14 +87,7 @@ class Probe:
 
         Correcting it then moves no range and no level, so calibrations may come in any order.
         """
-        responses = np.array([reading.response for reading in readings])
-        response = responses.mean(axis=0)
-        scatter_db = db(mean_power(responses - response) / (len(readings) - 1))
-        if scatter_db > _WORST_SCATTER_DB:
-            raise DeviceError(
-                f"the response changes from capture to capture (by {scatter_db:.0f} dB after "
-                "averaging); use a cable rather than antennas, and less attenuation"
-            )
+        response = np.mean([reading.response for reading in readings], axis=0)
         cycles = self.bins / PROBE_SAMPLES
         weight = np.interp(cycles * sample_rate_hz, waveform.frequency_hz, waveform.power)
         response *= np.exp(2j * np.pi * cycles * nearest_peak(weight * response, -cycles))
@@ -108,6 +101,17 @@ class Probe:
             phase_rad=tuple(np.round(phase_rad, 6)),
             dc=(dc.real, dc.imag),
             image=(image.real, image.imag),
+        )
+
+
+def check_steady(readings: Sequence[Reading]) -> None:
+    """Refuse two or more readings that differ too much for their mean to correct anything."""
+    responses = np.array([reading.response for reading in readings])
+    scatter_db = db(mean_power(responses - responses.mean(axis=0)) / (len(readings) - 1))
+    if scatter_db > _WORST_SCATTER_DB:
+        raise DeviceError(
+            f"the response changes from capture to capture (by {scatter_db:.0f} dB after "
+            "averaging); use a cable rather than antennas, and less attenuation"
         )
 
 

@@ -1,8 +1,9 @@
 """The live bench behind the window: its settings, its run, its routines and its RF."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -26,8 +27,6 @@ T = TypeVar("T")
 
 # Five minutes at thirty a second. A recording has no such limit.
 HISTORY_CPIS = 9000
-# The drivers' words for RF or a supply that they could not turn off.
-_STILL_ON = "may still be"
 
 
 class Rf(StrEnum):
@@ -115,8 +114,15 @@ class Session(Source[Bench]):
         self._halt()
         self._safety.submit(self._silence)
         idle = self.acquisition is None and self.guide is None and not self.starting
-        if (config := self._doubted or (self.config if idle else None)) is not None:
-            self.worker.submit(partial(off, config), lambda _: self._trust(config))
+        if (config := self._doubted or (self.config if idle else None)) is None:
+            return
+
+        def fail(error: BaseException) -> None:
+            if isinstance(error, DeviceError):
+                self._doubted = self._doubted or config
+            self._report(error)
+
+        self.worker.submit(partial(off, config), lambda _: self._trust(config), fail)
 
     def change(self, edits: Mapping[str, Any], done: Done | None = None) -> None:
         """Set some dotted keys, running or not."""
@@ -181,7 +187,11 @@ class Session(Source[Bench]):
         def job() -> T:
             self._release()
             guide.check()
-            return routine(self.config, guide)
+            opened: list[Devices] = []
+            try:
+                return routine(self.config, replace(guide, opened=opened.append))
+            finally:
+                self._doubt_if_left_on(opened)
 
         def finish(then: Callable[[Any], object], outcome: object) -> None:
             self.guide = None
@@ -233,6 +243,20 @@ class Session(Source[Bench]):
             self.last_devices = self.acquisition.devices
         return self.acquisition
 
+    def _release(self) -> None:
+        opened = [] if self.acquisition is None else [self.acquisition.devices]
+        try:
+            super()._release()
+        finally:
+            self._doubt_if_left_on(opened)
+
+    def _doubt_if_left_on(self, closed: Iterable[Devices]) -> None:
+        for devices in closed:
+            if not devices.simulated and (
+                devices.rf_on or (devices.bias and devices.bias.may_be_on)
+            ):
+                self._doubted = self._doubted or self.config
+
     def _trust(self, reached: BenchConfig) -> None:
         self._reached = _addresses(reached)
         if self._doubted and _addresses(self._doubted) == self._reached:
@@ -240,11 +264,8 @@ class Session(Source[Bench]):
 
     def _on_failure(self, error: BaseException) -> None:
         self.failed.emit(error)
-        if isinstance(error, DeviceError):
-            if _STILL_ON in str(error) and not self.is_simulated:
-                self._doubted = self._doubted or self.config
-            if self.acquisition is not None:
-                self.release()  # So that the next start connects afresh.
+        if isinstance(error, DeviceError) and self.acquisition is not None:
+            self.release()  # So that the next start connects afresh.
 
 
 def _addresses(config: BenchConfig) -> object:

@@ -6,7 +6,7 @@ from calibration.entries import Calibration
 from gui import theme
 from gui.dialogs import Dialogs
 from gui.pages.calibration_form import CalibrationForm
-from gui.pages.calibration_kinds import KINDS, Curves
+from gui.pages.calibration_kinds import KINDS
 from gui.session import Session
 from gui.views.calibration_plot import CalibrationPlot
 from gui.widgets.controls import Choice, boxed, column, row, split
@@ -83,17 +83,16 @@ class CalibrationPage(QWidget):
         kind = KINDS[self.kind.currentIndex()]
         if (values := self.forms[self.kind.currentIndex()].read()) is not None:
             self._show_kind()
-            self.controls.run(lambda config, guide: kind.run(config, guide, values), self._finish)
+            self.controls.run(lambda config, guide: kind.run(config, guide, **values), self._finish)
 
     def _on_step(self, step: Step) -> None:
         if step.x is not None and step.y is not None:
             self._readings.append((step.x, step.y))
             self.plots[0].show_curve(*zip(*self._readings, strict=True))
-
-    def _finish(self, outcome: tuple[Calibration, Curves]) -> None:
-        entry, curves = outcome
-        for plot, curve in zip(self.plots, curves, strict=False):
+        for plot, curve in zip(self.plots, step.curves, strict=False):
             plot.show_curve(*curve)
+
+    def _finish(self, entry: Calibration) -> None:
         self.controls.say(f"Stored: {entry.summary()}")
         # Calibrations are filed by the radio's serial number, which only the routine has seen.
         self._serials[self._session.config.radio.uri] = entry.bench["radio"].partition(" ")[2]

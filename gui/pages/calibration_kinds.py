@@ -1,23 +1,19 @@
 """The calibrations on offer: what each asks for, which routine it runs and what it plots."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, get_args
-
-import numpy as np
+from typing import get_args
 
 from calibration.entries import Calibration, LossPath
 from calibration.touchstone import read_touchstone
-from testbed.calibrate.guide import Guide
+from testbed.calibrate.guide import Guide, Step
 from testbed.calibrate.loss import store_loss
 from testbed.calibrate.power import calibrate_power
 from testbed.calibrate.range import calibrate_range
 from testbed.calibrate.response import calibrate_response
 from testbed.config.schema import BenchConfig
-
-Values = Mapping[str, Any]
-Curves = Sequence[tuple[Any, Any]]
 
 
 @dataclass(frozen=True)
@@ -36,40 +32,23 @@ class Input:
 
 @dataclass(frozen=True)
 class Kind:
-    """`run` gives the stored entry, and curves to replace those drawn from its steps."""
+    """`run` takes the bench, a guide and the inputs by name, and gives the stored entry."""
 
     title: str
     about: str
     inputs: tuple[Input, ...]
-    run: Callable[[BenchConfig, Guide, Values], tuple[Calibration, Curves]]
+    run: Callable[..., Calibration]
     x_label: str
     y_labels: tuple[str, ...]
 
 
-def _range(config: BenchConfig, guide: Guide, values: Values) -> tuple[Calibration, Curves]:
-    return calibrate_range(config, guide, **values), ()
-
-
-def _power(config: BenchConfig, guide: Guide, values: Values) -> tuple[Calibration, Curves]:
-    return calibrate_power(config, guide, **values), ()
-
-
-def _drive(config: BenchConfig, guide: Guide, _: Values) -> tuple[Calibration, Curves]:
-    return calibrate_power(config, guide, drive=True), ()
-
-
-def _response(config: BenchConfig, guide: Guide, _: Values) -> tuple[Calibration, Curves]:
-    entry = calibrate_response(config, guide)
-    offset_mhz = np.array(entry.frequency_hz) / 1e6
-    return entry, ((offset_mhz, entry.gain_db), (offset_mhz, np.degrees(entry.phase_rad)))
-
-
-def _loss(config: BenchConfig, _: Guide, values: Values) -> tuple[Calibration, Curves]:
-    file: Path = values["file"]
+def _loss(config: BenchConfig, guide: Guide, file: Path, path: LossPath) -> Calibration:
     network = read_touchstone(file)
-    entry = store_loss(config, values["path"], [file], network.s21_db(config.radio.carrier_hz))
     frequency_hz = network.frequency_hz[:: 1 + len(network.frequency_hz) // 500]
-    return entry, ((frequency_hz / 1e9, [network.s21_db(each) for each in frequency_hz]),)
+    curve = list(frequency_hz / 1e9), [network.s21_db(each) for each in frequency_hz]
+    # Drawn first, so that a file that does not cover the carrier shows what it does cover.
+    guide.report(Step(1, 2, f"{file.name} has been read", curves=(curve,)))
+    return store_loss(config, path, [file], network.s21_db(config.radio.carrier_hz))
 
 
 _RANGE_AXES = ("Capture", ("Range before correction (m)",))
@@ -83,7 +62,7 @@ KINDS = (
             Input("reflector_m", "Its range", "From the antennas to a still reflector", "m"),
             Input("near_m", "It shows near", "If other paths rival it", "m", optional=True),
         ),
-        _range,
+        calibrate_range,
         *_RANGE_AXES,
     ),
     Kind(
@@ -93,7 +72,7 @@ KINDS = (
             Input("cable_m", "Its length", "As measured with a tape", "m"),
             Input("velocity_factor", "Velocity factor", "Its speed against light's", default="0.7"),
         ),
-        _range,
+        calibrate_range,
         *_RANGE_AXES,
     ),
     Kind(
@@ -108,21 +87,21 @@ KINDS = (
                 optional=True,
             ),
         ),
-        _power,
+        calibrate_power,
         *_POWER_AXES,
     ),
     Kind(
         "Amplifier drive",
         "The power at the amplifier's input, for a sweep's gain and PAE.",
         (),
-        _drive,
+        partial(calibrate_power, drive=True),
         *_POWER_AXES,
     ),
     Kind(
         "Response",
         "Amplitude and phase across the band, DC offset and IQ imbalance, through a cable.",
         (),
-        _response,
+        calibrate_response,
         "Offset from the carrier (MHz)",
         ("Amplitude (dB)", "Phase (deg)"),
     ),

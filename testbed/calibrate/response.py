@@ -1,7 +1,9 @@
 """`fmofdm calibrate response`: ripple across the band, DC offset and IQ imbalance."""
 
+from math import degrees
+
 from calibration.entries import ResponseCalibration
-from calibration.response import PROBE_SAMPLES, Probe
+from calibration.response import PROBE_SAMPLES, Probe, check_steady
 from calibration.spectrum import spectrum
 from testbed.calibrate.guide import Guide, Step
 from testbed.calibrate.session import measuring
@@ -27,12 +29,16 @@ def calibrate_response(config: BenchConfig, guide: Guide) -> ResponseCalibration
             None,
         )
         session.transmit(probe.samples)
-        readings = []
+        waveform, readings = spectrum(session.frame.samples, rate_hz), []
         for index in range(_CAPTURES):
             capture = session.capture(_PERIODS * PROBE_SAMPLES, equalised=False)
             readings.append(probe.read(capture.samples))
-            guide.report(Step(index + 1, _CAPTURES, f"{len(probe.bins)} tones measured"))
-        entry = probe.combine(readings, spectrum(session.frame.samples, rate_hz), rate_hz)
+            entry = probe.combine(readings, waveform, rate_hz)
+            offset_mhz = [frequency_hz / 1e6 for frequency_hz in entry.frequency_hz]
+            curves = (offset_mhz, entry.gain_db), (offset_mhz, [*map(degrees, entry.phase_rad)])
+            text = f"ripple {max(entry.gain_db) - min(entry.gain_db):.2f} dB so far"
+            guide.report(Step(index + 1, _CAPTURES, text, curves=curves))
+        check_steady(readings)
         return session.store(
             entry, "sample_rate_hz", "carrier_hz", "occupied_bandwidth_hz", "rx_gain_db"
         )

@@ -155,4 +155,5 @@ def measuring(
     """
     make_frame(config.waveform, config.radio.sample_rate_hz)  # Refused before a device is touched.
     with open_devices(wired_as or config) as devices:
+        guide.opened(devices)
         yield Session(config, devices, guide)

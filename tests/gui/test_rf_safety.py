@@ -124,6 +124,34 @@ def test_a_radio_that_vanishes_gives_a_message_and_the_window_recovers(pluto, op
     assert mover(user.start()).range_m == pytest.approx(250, abs=1)
 
 
+def test_a_supply_that_stays_on_after_a_sweep_leaves_a_doubt_until_it_is_off(open_driver):
+    with emulated(changes={"sweep.settle_s": 600}) as bench:
+        user = open_driver(bench.config)
+        controls = user.open_tab("Amplifier").controls
+        user.click(controls.run_button)
+        user.click(controls.continue_button)
+        user.until(lambda: still_on(bench) == {"generator", "lo", "supply"})
+        supply = bench.bench.servers["supply"]
+        supply.inject("refuse", "^(VOLT|OUTP)[^?]*$")
+        user.click(controls.cancel_button)
+        user.until(lambda: user.session.guide is None)
+        user.settle()
+        assert (lamp(user), still_on(bench)) == ("RF MAY BE ON", {"supply"})
+
+        supply.clear_faults()
+        user.click(user.window.top.rf_off)
+        user.until(lambda: lamp(user) == "RF is off")
+        assert not still_on(bench)
+
+
+def test_rf_off_that_reaches_nothing_leaves_a_doubt(pluto, open_driver):
+    user = open_driver(pluto.config)
+    pluto.pluto.inject("drop")
+    user.click(user.window.top.rf_off)
+    user.settle()
+    assert lamp(user) == "RF MAY BE ON"
+
+
 def test_doctor_finds_a_radio_and_advises_when_it_has_gone(pluto, open_driver):
     user = open_driver(pluto.config)
     page = user.open_tab("Bench")

@@ -84,8 +84,10 @@ def test_response_and_loss_are_measured_and_a_waiting_routine_can_be_cancelled(
     user.until(lambda: page.controls.outcome.text() == "Cancelled.")
     assert not (tmp_path / "calibration.json").exists()
 
+    drawn_db = []
+    page.controls.stepped.connect(lambda _: drawn_db.append(page.plots[0].curve.getData()[1]))
     user.go_through(page.controls)
-    assert np.ptp(page.plots[0].curve.getData()[1]) == pytest.approx(2, abs=0.2)
+    assert np.ptp(drawn_db, axis=1) == pytest.approx([2] * 8, abs=0.2)
     assert page.plots[1].isVisible()
 
     cable = tmp_path / "cable.s2p"
@@ -94,6 +96,7 @@ def test_response_and_loss_are_measured_and_a_waiting_routine_can_be_cancelled(
     user.type(page.forms[page.kind.currentIndex()].editors["file"], str(cable))
     user.go_through(page.controls)
     assert "S21 -6.000 dB" in page.controls.outcome.text()
+    assert drawn_db[-1] == pytest.approx([-2, -7])
 
     user.choose(page.kind, "Power")
     user.go_through(page.controls)
