@@ -61,7 +61,21 @@ def comparison(advantage: Advantage, unit: str, limits: str) -> str:
         f"{opening} gives {abs(advantage.power_db):.1f} dB "
         f"{'more' if advantage.power_db >= 0 else 'less'} than CP-OFDM ({advantage.output:.1f} "
         f"against {advantage.baseline_output:.1f} {unit}): {advantage.range_factor:.2f} times the "
-        "detection range, where noise sets it."
+        f"detection range, where noise sets it.{_caveat(advantage)}"
+    )
+
+
+def _caveat(advantage: Advantage) -> str:
+    if not advantage.cut_short:
+        return ""
+    names = " and ".join(kind.upper() for kind in advantage.cut_short)
+    ours = advantage.waveform in advantage.cut_short
+    leaning = (
+        "lower" if not ours else "higher" if len(advantage.cut_short) == 1 else "higher or lower"
+    )
+    return (
+        f" But the sweep of {names} ended with output still to give, so the amplifier's own "
+        f"figure may be {leaning}."
     )
 
 

@@ -53,6 +53,8 @@ class Advantage:
     Attributes:
         min_aclr_db: The user's limit or, if `relaxed`, what the constant envelope does reach.
         range_factor: The fourth root of the power ratio, by the radar equation.
+        cut_short: Those of the two whose sweep ended before a limit or saturation did, so that
+            the difference is not yet the amplifier's.
     """
 
     waveform: WaveformKind
@@ -62,6 +64,7 @@ class Advantage:
     baseline_output: float
     power_db: float
     range_factor: float
+    cut_short: tuple[WaveformKind, ...]
 
 
 def compression_of(points: Sequence[Point]) -> Compression:

@@ -53,6 +53,11 @@ def summarise(record: Record) -> Summary:
         if ours and theirs:
             more_db = ours.output - theirs.output
             relaxed = limit_db < record.min_aclr_db
+            cut_short = tuple(
+                each
+                for each, operating in ((kind, ours), (_BASELINE, theirs))
+                if not operating.limited_by and compression_of(swept[each]).saturated_output is None
+            )
             advantages.append(
                 Advantage(
                     kind,
@@ -62,6 +67,7 @@ def summarise(record: Record) -> Summary:
                     theirs.output,
                     more_db,
                     10 ** (more_db / 40),
+                    cut_short,
                 )
             )
     headline = [

@@ -31,6 +31,23 @@ def test_range_goes_as_the_fourth_root_of_power():
     assert "6.0 dB more than CP-OFDM" in summary.headline[2]
 
 
+@pytest.mark.parametrize(
+    ("dropped", "leaning"),
+    [
+        ((), None),
+        (("cp-ofdm",), "may be lower."),
+        (("fm-ofdm",), "may be higher."),
+        (("fm-ofdm", "cp-ofdm"), "may be higher or lower."),
+    ],
+)
+def test_a_comparison_that_the_sweeps_end_decided_says_so(dropped, leaning):
+    record = Record.load(VERSION_1)
+    points = [p for p in record.points if p.waveform not in dropped or p.output_db <= 20]
+    summary = summarise(record.changed(points=tuple(points), min_aclr_db=25))
+    assert summary.advantages[0].cut_short == dropped
+    assert summary.headline[2].endswith(leaning or "where noise sets it.")
+
+
 def test_a_limit_that_is_never_met_is_said_so_and_eased_only_openly():
     summary = summary_within(28, 50)
     assert summary.best["fm-ofdm"] is None
