@@ -50,7 +50,8 @@ def file_warnings(sent: SampleFile, received: SampleFile) -> list[str]:
     if sent.datatype == received.datatype and sent.full_scale != received.full_scale:
         warnings.append(
             f"the input was scaled by {sent.full_scale:g} and the output by "
-            f"{received.full_scale:g}, so the gain is not that between their stored numbers"
+            f"{received.full_scale:g}, so the gain is not that between their stored numbers; "
+            "--full-scale scales both alike"
         )
     return warnings
 

@@ -90,6 +90,7 @@ def fit(
     datatype: capture.DatatypeOption = None,
     channel: capture.ChannelOption = None,
     variable: capture.VariableOption = None,
+    full_scale: capture.FullScaleOption = None,
     input_datatype: Annotated[
         str | None, typer.Option(metavar="T", help="As --datatype, if INPUT's differs.")
     ] = None,
@@ -98,6 +99,12 @@ def fit(
     ] = None,
     input_variable: Annotated[
         str | None, typer.Option(metavar="NAME", help="As --variable, if INPUT's differs.")
+    ] = None,
+    input_full_scale: Annotated[
+        float | None,
+        quantity_option(
+            "--input-full-scale", "", "As --full-scale, if INPUT's differs.", positive=True
+        ),
     ] = None,
     json: JsonOption = False,
 ) -> None:
@@ -114,6 +121,7 @@ def fit(
             datatype=input_datatype or datatype,
             channel=channel if input_channel is None else input_channel,
             variable=input_variable or variable,
+            full_scale=input_full_scale or full_scale,
             flag_prefix="--input-",
         ) as sent,
         open_capture(
@@ -122,6 +130,7 @@ def fit(
             datatype=datatype,
             channel=channel,
             variable=variable,
+            full_scale=full_scale,
         ) as received,
     ):
         rate_hz = fit_report.common_rate_hz(sent, received)

@@ -111,6 +111,15 @@ def test_fit_of_the_real_amplifier(shared_data):
         assert fit["models"][name]["nmse_db"] == pytest.approx(-20.6, abs=0.3)
 
 
+def test_fit_reads_each_file_at_the_full_scale_that_is_stated(tmp_path):
+    sent = band_limited(600)
+    for name, scale in (("in.npy", 100), ("out.npy", 1000)):
+        np.save(tmp_path / name, scale * sent)
+    command = "pa", "fit", tmp_path / "in.npy", tmp_path / "out.npy", "--sample-rate", "1e9"
+    (fit,) = lines_of(*command, "--full-scale", 2000, "--input-full-scale", 400)
+    assert fit["gain_db"] == pytest.approx(20 * np.log10(2), abs=1e-3)
+
+
 def test_a_fitted_model_stands_in_for_the_amplifier_in_a_sweep(tmp_path):
     sent = band_limited(3000)
     np.save(tmp_path / "in.npy", sent)
