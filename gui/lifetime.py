@@ -18,6 +18,21 @@ from testbed.shutdown import ENDING_SIGNALS
 _POLL_MS = 50
 
 
+class Freezer:
+    """Keeps what imports made from the garbage collector, whose full pass would hold the window.
+
+    Numba, SciPy and Matplotlib load at first use, so once at start-up is not enough.
+    """
+
+    def __init__(self) -> None:
+        self._modules = 0
+
+    def freeze_new_imports(self) -> None:
+        if len(sys.modules) > self._modules:
+            self._modules = len(sys.modules)
+            gc.freeze()
+
+
 class Lifetime:
     def __init__(
         self,
@@ -31,6 +46,7 @@ class Lifetime:
         self._began_s: float | None = None
         self._signal: int | None = None
         self._failures: list[BaseException] = []
+        self._freezer = Freezer()
 
     def run(self, *, start: bool) -> None:
         """Raises what the exit status should tell of, once RF is off."""
@@ -47,7 +63,7 @@ class Lifetime:
         timer = QTimer()
         timer.timeout.connect(self._watch)
         timer.start(_POLL_MS)
-        gc.freeze()  # Collecting over all that start-up made would hold the window.
+        self._freezer.freeze_new_imports()
         try:
             if start:
                 window.session.start()
@@ -65,6 +81,7 @@ class Lifetime:
         self._signal = number
 
     def _watch(self) -> None:
+        self._freezer.freeze_new_imports()
         window = self._window
         waiting = window.session.starting or (
             window.session.status.running and window.radar.result is None
