@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from PyQt5.QtWidgets import QWidget
 
-from gui.views.micro_doppler import MicroDoppler
+from gui.views.micro_doppler import MicroDopplerPlot
 from gui.views.phase_steps import PhaseSteps
 from gui.views.range_doppler import RangeDopplerMap
 from gui.views.range_profile import RangeProfile
@@ -31,7 +31,7 @@ class RadarPage(QWidget):
         self.phase = PhaseSteps()
         self.profile = RangeProfile()
         self.range_time = RangeTime()
-        self.micro_doppler = MicroDoppler()
+        self.micro_doppler = MicroDopplerPlot()
         side = split("radar-side", {self.targets: 1, self.phase: 1}, vertical=True)
         top = split("radar-top", {self.map: 8, side: 7})
         bottom = split("radar-bottom", {self.profile: 6, self.range_time: 7, self.micro_doppler: 7})

@@ -1,15 +1,13 @@
 """The Doppler spectrum of one range, against time."""
 
 from gui.widgets.waterfall import WaterfallPanel
-from testbed.radar.micro_doppler import spectrogram
+from testbed.radar.micro_doppler import WINDOW_S, spectrogram
 from testbed.radar.result import Result
 from testbed.views.selection import Selection
 from testbed.views.targets import cell_size
 
-_LONG_CPI_S = 0.02
 
-
-class MicroDoppler(WaterfallPanel):
+class MicroDopplerPlot(WaterfallPanel):
     def __init__(self) -> None:
         hint = "Click a range or a target on the map while the radar runs."
         super().__init__("Micro-Doppler", "Velocity", "m/s", hint)
@@ -21,7 +19,7 @@ class MicroDoppler(WaterfallPanel):
         range_m = min(max(selection.range_m, result.range_m[0]), result.range_m[-1])
         # A wall in the same range cell would drown a slow mover. Taking out the mean of a short
         # CPI would leave a line at 0 m/s instead.
-        is_long = len(result.echoes) * result.symbol_period_s > _LONG_CPI_S
+        is_long = len(result.echoes) * result.symbol_period_s > WINDOW_S
         moving = abs(selection.velocity_mps or 0) > cell_size(result)[1]
         hidden = result.config is not None and result.config.receiver.hide_static
         spectra = spectrogram(result, range_m, hide_static=hidden or (moving and is_long))

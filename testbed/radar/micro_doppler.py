@@ -9,6 +9,8 @@ from drivers.errors import InputError
 from testbed.radar.geometry import mps_per_hz
 from testbed.radar.result import Result
 
+WINDOW_S = 0.02
+
 _OVERLAP = 4
 _PADDING = 2
 _MAX_VELOCITIES = 512
@@ -36,7 +38,7 @@ def spectrogram(
     range_m: float,
     *,
     span_m: float = 0.0,
-    window_s: float = 0.02,
+    window_s: float = WINDOW_S,
     hide_static: bool = False,
 ) -> Spectrogram:
     """Hann-windowed spectra of one CPI: several if it is longer than `window_s`, else one.
@@ -76,10 +78,12 @@ class MicroDoppler:
         self,
         range_m: float,
         span_m: float = 0.0,
-        window_s: float = 0.02,
+        window_s: float = WINDOW_S,
         hide_static: bool = False,
         rows: int = 400,
     ) -> None:
+        if rows < 1:
+            raise InputError(f"a spectrogram keeps 1 row or more, not {rows}")
         self.range_m = range_m
         self._span_m = span_m
         self._window_s = window_s

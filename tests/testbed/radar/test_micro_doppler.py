@@ -71,3 +71,8 @@ def test_a_history_is_bounded_and_starts_afresh_when_rewound():
 def test_a_range_off_the_map_is_refused(range_m):
     with pytest.raises(InputError, match="outside the map"):
         spectrogram(room(), range_m)
+
+
+def test_a_history_of_no_rows_is_refused():
+    with pytest.raises(InputError, match="1 row or more"):
+        MicroDoppler(5, rows=0)
