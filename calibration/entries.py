@@ -17,6 +17,10 @@ LossPath = Literal["input", "meter", "analyser", "through", "transmit", "receive
 # Radios round what they are asked for, and waveforms of one nominal bandwidth differ a little.
 _TOLERANCE = {"occupied_bandwidth_hz": 0.05}
 _ROUNDING = 1e-6
+# A filter's ripple and a cable's mismatch die away within this many of the band's delay cells.
+_LATE_CELLS = 10
+_FAINT_ECHO_DB = -35.0
+_PADDING = 8
 
 
 class Entry(Section):
@@ -136,6 +140,23 @@ class ResponseCalibration(Entry):
         ratio = (1 - image) / (1 + image)
         return 20 * math.log10(abs(ratio)), math.degrees(np.angle(ratio))
 
+    @property
+    def doubt(self) -> str | None:
+        """Tells of an echo that is too late for a short cable to have made."""
+        response = 10 ** (np.array(self.gain_db) / 20) * np.exp(1j * np.array(self.phase_rad))
+        count, band_hz = len(response), np.ptp(self.frequency_hz)
+        echoes = np.abs(np.fft.ifft(response * np.hanning(count), _PADDING * count))
+        first = _LATE_CELLS * _PADDING
+        late = echoes[first : len(echoes) // 2]
+        if not late.size or late.max() <= 10 ** (_FAINT_ECHO_DB / 20) * echoes.max():
+            return None
+        delay_s = (first + late.argmax()) / len(echoes) * (count - 1) / band_hz
+        return (
+            f"it holds an echo {20 * math.log10(echoes.max() / late.max()):.0f} dB down and "
+            f"{delay_s * 1e9:.0f} ns late, too late for a short cable. If the antennas were on, "
+            "correcting it erases that wall and gives each mover ghosts: measure again without them"
+        )
+
     def summary(self) -> str:
         gain_db, phase_deg = self.imbalance
         dc_dbfs = 20 * math.log10(max(abs(complex(*self.dc)), 1e-9))
@@ -143,7 +164,7 @@ class ResponseCalibration(Entry):
             f"ripple {np.ptp(self.gain_db):.2f} dB and {np.degrees(np.ptp(self.phase_rad)):.1f} "
             f"deg peak to peak over {np.ptp(self.frequency_hz) / 1e6:.4g} MHz; DC {dc_dbfs:.1f} "
             f"dBFS; IQ imbalance {gain_db:.2f} dB and {phase_deg:.2f} deg"
-        )
+        ) + (f". But {doubt}" if (doubt := self.doubt) else "")
 
 
 class LossCalibration(Entry):

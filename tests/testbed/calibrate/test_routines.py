@@ -1,5 +1,6 @@
 """The calibrations against hidden faults, through the real pyadi-iio and pyvisa."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -81,6 +82,8 @@ def test_hidden_faults_are_recovered_and_a_target_then_comes_out_right(driver):
         assert response.imbalance == pytest.approx((0.6, -3), abs=0.02)
         assert abs(complex(*response.dc)) == pytest.approx(10 ** (-35 / 20), rel=0.02)
 
+    assert response.doubt is None
+
     assert len(before.detections) > 2  # The ripple gives each path a ghost.
     assert after.warnings == ()
     _, target = after.detections
@@ -133,6 +136,14 @@ def test_a_range_that_cannot_be_measured_is_not_stored(changes, advice):
 def test_an_impossible_standard_is_refused(standard):
     with pytest.raises(InputError):
         calibrate_range(small_config(), Guide(), **standard)
+
+
+def test_a_response_measured_with_the_antennas_on_is_doubted():
+    wall = {"scene.targets.0.velocity_mps": 0, "scene.targets.0.level_db": -25}
+    with emulate(small_config(wall | {"scene.targets.0.range_m": 150})) as emulation:
+        summary = calibrate_response(emulation.config, Guide()).summary()
+    level_db, delay_ns = re.search(r"echo (\d+) dB down and (\d+) ns late", summary).groups()
+    assert (int(level_db), int(delay_ns)) == (25, pytest.approx(1001, abs=10))
 
 
 def test_cancelling_turns_everything_off():
