@@ -10,11 +10,20 @@ from pathlib import Path
 from drivers.errors import InputError
 
 
+def check_folder(path: str | Path) -> None:
+    """Refuse a file whose folder is missing."""
+    if not Path(path).expanduser().parent.exists():
+        raise InputError(f"{path}: its folder does not exist; check the name, or make the folder")
+
+
 @contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
+def replacing(path: str | Path, *, make_folders: bool = False) -> Iterator[Path]:
     """Yield a name to write to, with the same suffix. It becomes `path` if all goes well.
 
-    Missing folders are made. A link is written through, and a file keeps its permissions.
+    A link is written through, and a file keeps its permissions.
+
+    Args:
+        make_folders: For a place of our own. In a user's path, a missing folder may be a slip.
     """
     try:
         named = Path(path).expanduser()
@@ -26,7 +35,9 @@ def replacing(path: str | Path) -> Iterator[Path]:
         target = Path(os.path.realpath(named))
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{path}: is read-only; choose another name")
-        target.parent.mkdir(parents=True, exist_ok=True)
+        if make_folders:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        check_folder(path)
         temporary = target.with_name(f".fmofdm-{secrets.token_hex(6)}{named.suffix}")
         try:
             yield temporary
@@ -43,7 +54,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
         ) from None
 
 
-def write_atomic(path: str | Path, content: str | bytes) -> None:
+def write_atomic(path: str | Path, content: str | bytes, *, make_folders: bool = False) -> None:
     """Write a whole file; text goes as UTF-8, with its line ends as they are."""
-    with replacing(path) as temporary:
+    with replacing(path, make_folders=make_folders) as temporary:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -19,15 +19,20 @@ def result_files(
     detections: Path | None,
     tracks: Path | None,
     inputs: Sequence[Path] = (),
+    recording: Path | None = None,
 ) -> Iterator[Callable[[Result], None]]:
     """Check the names, then yield a function to give each result to.
 
-    The files are finished on the way out, be it by Ctrl-C or a fault.
+    The files are finished on the way out, be it by Ctrl-C or a fault. They may go in or beside
+    `recording`, a folder that is about to be made.
     """
     taken = [Path(path).expanduser().resolve() for path in inputs]
     for path in filter(None, (plot, map_file, detections, tracks)):
+        target = Path(path).expanduser().resolve()
+        if recording and recording.expanduser().resolve().is_relative_to(target.parent):
+            target.parent.mkdir(parents=True, exist_ok=True)
         check_writable(path)
-        if (target := Path(path).expanduser().resolve()) in taken:
+        if target in taken:
             raise InputError(f"{path}: is named twice, and would be overwritten; use another name")
         if target.suffix.lower().startswith(".sigmf"):
             raise InputError(f"{path}: a recording is never overwritten; use another name")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from drivers.atomic import check_folder
 from drivers.errors import InputError
 
 
@@ -16,10 +17,12 @@ def file_format(path: str | Path, formats: Sequence[str]) -> str:
     return suffix
 
 
-def check_writable(path: str | Path) -> None:
+def check_writable(path: str | Path, *, make_folders: bool = False) -> None:
     target = Path(path).expanduser().absolute()
     if target.is_dir():
         raise InputError(f"{path}: is a folder; name a file to write")
+    if not make_folders:
+        check_folder(path)
     nearest = next(place for place in (target, *target.parents) if place.exists())
     if not os.access(nearest, os.W_OK) or not (nearest == target or nearest.is_dir()):
         raise InputError(f"{path}: cannot be written there; choose another place")

@@ -9,7 +9,10 @@ from drivers.errors import InputError
 
 def test_a_full_disk_leaves_the_old_file_and_no_litter(tmp_path):
     path = tmp_path / "new" / "map.png"
-    write_atomic(path, "old µ")
+    with pytest.raises(InputError, match="folder does not exist"):
+        write_atomic(path, "old µ")
+    assert not path.parent.exists()
+    write_atomic(path, "old µ", make_folders=True)
     with pytest.raises(InputError, match="No space"), replacing(path) as temporary:
         assert temporary.suffix == ".png"
         temporary.write_text("half")

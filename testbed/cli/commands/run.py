@@ -44,7 +44,7 @@ def run(
 
     # The bench closes before the files are drawn, so that RF is not on meanwhile.
     with (
-        result_files(plot, save_map, save_detections, save_tracks, [Path(bench)]) as keep,
+        result_files(plot, save_map, save_detections, save_tracks, [Path(bench)], record) as keep,
         Bench.open(bench, overrides or ()) as radar,
     ):
         results = radar.run(frames, seconds=seconds, paced=frames is None)

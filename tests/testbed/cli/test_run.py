@@ -180,3 +180,13 @@ def test_files_are_finished_after_ctrl_c(run, tmp_path):
 def test_mistakes_are_refused_before_anything_is_written(run, tmp_path, flags, cause):
     assert cause in refusal(*run, "--record", "take", "--seconds", 0.01, *flags)
     assert [path.name for path in tmp_path.iterdir()] == ["small.toml"]
+
+
+def test_a_missing_folder_is_refused_unless_the_recording_makes_it(tmp_path, capsys):
+    folder = tmp_path / "take"
+    arguments = ["run", "--set", "waveform.symbols=8", "--frames", "1"]
+    arguments += ["--save-detections", str(folder / "found.csv")]
+    assert run_command(arguments) == 2
+    assert "folder does not exist" in capsys.readouterr().err and not folder.exists()
+    assert run_command([*arguments, "--record", str(folder)]) == 0
+    assert (folder / "found.csv").is_file()
