@@ -12,7 +12,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -22,10 +22,10 @@ from drivers.errors import DeviceError, InputError
 from testbed.acquisition.loop import Loop
 from testbed.acquisition.processing import Job
 from testbed.radar.result import Result
+from testbed.shutdown import ENDING_SIGNALS
 
 _MOST_PROCESSES = 4
 _NOTHING: Any = None
-_MAP = ("power_db", "range_m", "velocity_mps")
 
 
 def processes_to_fork() -> int:
@@ -36,8 +36,18 @@ def processes_to_fork() -> int:
     return min(cores, _MOST_PROCESSES) if cores > 1 else 0
 
 
+@contextmanager
+def _signals_blocked() -> Iterator[None]:
+    """A process forked meanwhile never hears them, so only its parent answers the whole group's."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, *ENDING_SIGNALS])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class ForkedLoop(Loop):
-    """Results have None for their arrays, which cost more to send than to make, bar the map.
+    """Results have None for their samples, echoes and unwanted maps, which are slow to send.
 
     Every process asks `next_job` for every job, so it must give the same ones in each.
     """
@@ -46,7 +56,8 @@ class ForkedLoop(Loop):
         self, next_job: Callable[[int], Job | None], frames: int | None, with_maps: bool
     ) -> None:
         super().__init__(next_job, frames)
-        self._left_out = dict.fromkeys(("echoes",) if with_maps else ("echoes", *_MAP), _NOTHING)
+        left_out = ("echoes",) if with_maps else ("echoes", "power_db")
+        self._left_out = dict.fromkeys(left_out, _NOTHING)
         self._children: list[tuple[BaseProcess, Connection]] = []
 
     def start(self) -> None:
@@ -80,15 +91,15 @@ class ForkedLoop(Loop):
             results, sender = context.Pipe()
             arguments = (second_job, share, n_processes, results, sender)
             process = context.Process(target=self._serve, args=arguments, daemon=True)
-            process.start()
+            with _signals_blocked():
+                process.start()
+                self._children.append((process, results))
             sender.close()
-            self._children.append((process, results))
 
     def _serve(
         self, second_job: Job, share: int, n_processes: int, unused: Connection, sender: Connection
     ) -> None:
-        # The parent answers signals. With these ends closed, its death breaks our pipe.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        # With these ends closed, the parent's death breaks our pipe.
         for connection in (unused, *(results for _, results in self._children)):
             connection.close()
         with suppress(ConnectionError):

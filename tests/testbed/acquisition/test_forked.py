@@ -11,7 +11,7 @@ import pytest
 
 from testbed.files import open_capture
 from testbed.recording.replay import Replay
-from tests.command import FMOFDM, json_lines
+from tests.command import FMOFDM, fmofdm, json_lines
 from tests.scenes import SMALL, Echo, received
 
 GRID = ("--symbol-length", 512, "--guard", 88, "--sample-rate", 245.76e6, "--carrier", 28e9)
@@ -33,7 +33,8 @@ def arguments(tmp_path):
 
 def started(arguments):
     command = [FMOFDM, *map(str, arguments), "--json"]
-    child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    child = subprocess.Popen(command, **pipes, text=True, start_new_session=True)
     assert [json.loads(child.stdout.readline())["cpi"] for _ in range(3)] == [0, 1, 2]
     return child, psutil.Process(child.pid).children()
 
@@ -53,6 +54,19 @@ def test_results_come_in_order_and_equal_those_of_threads(arguments, tmp_path):
     assert np.load(tmp_path / "map.npz")["power_db"].max() == pytest.approx(
         last.power_db.max(), abs=1e-3
     )
+
+
+def test_the_table_names_tracks_without_a_map(arguments):
+    done = fmofdm(*arguments, "--start", 9, "--frames", 6)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.endswith("6 CPIs, 0 lost\n")
+
+
+@needs_workers
+def test_only_the_command_answers_a_signal_to_its_group(arguments):
+    child, _ = started(arguments)
+    os.killpg(child.pid, signal.SIGTERM)
+    assert (child.communicate(timeout=60)[1], child.returncode) == ("", 143)
 
 
 @needs_workers
