@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from drivers.errors import DeviceError, InputError
 from drivers.pluto import faults
+from drivers.pluto.chatter import hushed
 from drivers.pluto.link import Link, Mismatch
 from drivers.pluto.options import PlutoOptions
 
@@ -59,6 +60,7 @@ class Connection:
                 self._reachable = True
             return self._link
 
+    @hushed()
     def drop(self) -> None:
         with self.lock:
             link, self._link = self._link, None
@@ -111,6 +113,7 @@ class Connection:
                 self._give_up_at_s = None
                 return result
 
+    @hushed()
     def _attempt(self, operation: Callable[[], T]) -> T:
         try:
             return operation()
