@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from calibration.periodic import resample
+
 Signal = NDArray[np.complexfloating]
 Real = NDArray[np.float64]
 
@@ -25,13 +27,7 @@ def mean_power(samples: Signal) -> float:
 
 def oversample(samples: Signal, factor: int) -> Signal:
     """Ideal interpolation of one period of a repeating signal, flattened. Keeps the samples."""
-    samples = samples.ravel()
-    if factor == 1:
-        return samples
-    bins = np.fft.fft(samples, norm="forward")
-    positive = (len(bins) + 1) // 2
-    padding = np.zeros((factor - 1) * len(bins), bins.dtype)
-    return np.fft.ifft(np.concatenate([bins[:positive], padding, bins[positive:]]), norm="forward")
+    return resample(samples.ravel(), factor * samples.size)
 
 
 def _relative_power(samples: Signal, oversampling: int) -> Real:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.periodic import resample
 from drivers.radio import Samples
 from sim_backend.motion import SPEED_OF_LIGHT_MPS, Path
-from sim_backend.periodic import resample
 
 _PHASES = 4
 _NODES = np.arange(-3, 5)

@@ -4,6 +4,7 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Self
 
 from drivers.errors import InputError
 
@@ -36,7 +37,8 @@ class LoopbackServer:
     def n_clients(self) -> int:
         return len(self._clients)
 
-    def drop_clients(self) -> None:
+    def drop_links(self) -> None:
+        """Cut every socket, as pulling the cable would. The device keeps its settings."""
         for client in list(self._clients):
             with suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
@@ -51,9 +53,15 @@ class LoopbackServer:
         self._acceptor.join()
         self._listener.close()
         threads = list(self._clients.values())
-        self.drop_clients()
+        self.drop_links()
         for thread in threads:
             thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def _accept(self) -> None:
         while not self.closing.is_set():

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from calibration.metrics import mean_power
+from calibration.periodic import resample
 from drivers.radio import Samples
 from sim_backend.motion import amplitude
-from sim_backend.periodic import resample
 
 # An amplifier's regrowth would otherwise alias into the channel.
 OVERSAMPLING = 4

@@ -1,7 +1,7 @@
 """Serves an emulated Pluto to libiio, with faults on demand."""
 
 import socket
-from typing import Literal, Self
+from typing import Literal
 
 from sim_backend.chain import SimChain
 from sim_backend.channel import load_kernel
@@ -22,7 +22,7 @@ _LATENESS = 4
 _FIRST_LATENESS_S = 6.0
 
 
-class IiodServer(Faults[FaultKind]):
+class IiodServer(Faults[FaultKind], LoopbackServer):
     """Listens on 127.0.0.1 from now until `close`.
 
     Of the faults, "refuse" and "busy" answer with an error; "silence" never answers on that socket
@@ -35,29 +35,12 @@ class IiodServer(Faults[FaultKind]):
     """
 
     def __init__(self, chain: SimChain, model: PlutoModel | None = None, port: int = 0) -> None:
-        super().__init__()
+        Faults.__init__(self)
         # Otherwise the first capture could outlast a client's time-out.
         load_kernel()
         self.unit = Unit(chain, model or PlutoModel())
-        self._server = LoopbackServer(self._converse, port)
-        self.uri = f"ip:{HOST}:{self._server.port}"
-
-    @property
-    def n_clients(self) -> int:
-        return self._server.n_clients
-
-    def drop_links(self) -> None:
-        """Cut every socket, as pulling the cable would. The unit keeps its settings."""
-        self._server.drop_clients()
-
-    def close(self) -> None:
-        self._server.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+        LoopbackServer.__init__(self, self._converse, port)
+        self.uri = f"ip:{HOST}:{self.port}"
 
     def _converse(self, client: socket.socket) -> None:
         fault: FaultKind | None = None
@@ -67,7 +50,7 @@ class IiodServer(Faults[FaultKind]):
             nonlocal first
             if fault == "late":
                 delay_s = _FIRST_LATENESS_S if first else _LATENESS * self.unit.timeout_s
-                self._server.closing.wait(delay_s)
+                self.closing.wait(delay_s)
             first = False
             client.sendall(data)
 

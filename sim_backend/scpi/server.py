@@ -3,7 +3,7 @@
 import select
 import socket
 from collections import deque
-from typing import Literal, Self
+from typing import Literal
 
 from sim_backend.faults import Faults
 from sim_backend.loopback import HOST, LoopbackServer
@@ -16,7 +16,7 @@ _LOG_LENGTH = 10_000
 _TRICKLE_S = 0.05
 
 
-class ScpiServer(Faults[FaultKind]):
+class ScpiServer(Faults[FaultKind], LoopbackServer):
     """Listens from now until `close`. Clients share the instrument's state and error queue.
 
     Of the faults, "refuse" queues an error in place of acting; "silence" ignores the command;
@@ -30,24 +30,11 @@ class ScpiServer(Faults[FaultKind]):
     """
 
     def __init__(self, instrument: EmulatedInstrument, port: int = 0) -> None:
-        super().__init__()
+        Faults.__init__(self)
         self.instrument = instrument
         self.log: deque[str] = deque(maxlen=_LOG_LENGTH)
-        self._server = LoopbackServer(self._converse, port)
-        self.address = f"TCPIP::{HOST}::{self._server.port}::SOCKET"
-
-    def drop_links(self) -> None:
-        """Cut every socket, as pulling the cable would. The instrument keeps its settings."""
-        self._server.drop_clients()
-
-    def close(self) -> None:
-        self._server.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+        LoopbackServer.__init__(self, self._converse, port)
+        self.address = f"TCPIP::{HOST}::{self.port}::SOCKET"
 
     def _converse(self, client: socket.socket) -> None:
         with client.makefile("rb") as reader:
@@ -57,7 +44,7 @@ class ScpiServer(Faults[FaultKind]):
                 if fault == "drop":
                     return
                 if fault == "busy":
-                    self._server.closing.wait()
+                    self.closing.wait()
                     return
                 if fault == "refuse":
                     self.instrument.complain(ScpiError(-221))
@@ -65,10 +52,9 @@ class ScpiServer(Faults[FaultKind]):
                     self._reply(client, reply, fault)
 
     def _reply(self, client: socket.socket, reply: bytes, fault: FaultKind | None) -> None:
-        closing = self._server.closing
         if fault == "late":
             select.select([client], [], [])
-        while fault == "trickle" and not closing.wait(_TRICKLE_S):
+        while fault == "trickle" and not self.closing.wait(_TRICKLE_S):
             client.sendall(b" ")
         if fault == "short":
             reply = reply[: len(reply) // 2]
