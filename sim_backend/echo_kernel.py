@@ -1,11 +1,12 @@
 """The simulator's inner loop. It has a module of its own since numba is slow to import."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.compiled import compiled
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+
+@compiled
 def add_echo(
     out: NDArray[np.float32],
     table: NDArray[np.float32],
