@@ -143,7 +143,7 @@ class RadarPage(QWidget):
         if self.selection is None:
             self.phase.clear()
         else:
-            self.phase.show_target(result, self.selection.detection, self.selection.name)
+            self.phase.show_target(result, self.selection)
 
     def _draw_micro_doppler(self, _: Result) -> None:
         name = self.selection.name if self.selection else ""

@@ -7,7 +7,8 @@ import pyqtgraph as pg
 
 from gui import theme
 from gui.widgets.panel import PlotPanel
-from testbed.radar.result import Detection, Result
+from testbed.radar.result import Result
+from testbed.views.selection import Selection
 from testbed.views.targets import phase_steps
 
 HINT = "Select a target in the table or on the map."
@@ -25,10 +26,13 @@ class PhaseSteps(PlotPanel):
         self.fitted = self.add_curve(theme.SERIES[1], "fitted", width=2)
         self.set_extent((0, 1), (-math.pi, math.pi))
 
-    def show_target(self, result: Result, detection: Detection | None, name: str) -> None:
-        steps = phase_steps(result, detection) if detection else None
-        if steps is None:
-            self.clear("A CPI of one symbol has no phase increments." if detection else HINT)
+    def show_target(self, result: Result, selection: Selection) -> None:
+        if selection.detection is None:
+            is_target = selection.velocity_mps is not None
+            self.clear(f"{selection.name} was not detected in this CPI." if is_target else HINT)
+            return
+        if (steps := phase_steps(result, selection.detection)) is None:
+            self.clear("A CPI of one symbol has no phase increments.")
             return
         self.show_hint("")
         every = math.ceil(len(steps.time_s) / _MAX_POINTS)
@@ -42,7 +46,7 @@ class PhaseSteps(PlotPanel):
         else:
             centre_rad = round(4 * steps.fitted_rad / half_rad) * half_rad / 4
             self.set_extent(span_ms, (centre_rad - half_rad, centre_rad + 1.4 * half_rad))
-        self.readout.setText(f"{name}: Doppler {steps.doppler_hz:+.1f} Hz")
+        self.readout.setText(f"{selection.name}: Doppler {steps.doppler_hz:+.1f} Hz")
 
     def clear(self, hint: str = HINT) -> None:
         self.measured.setData([], [])

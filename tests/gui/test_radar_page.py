@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QPointF, Qt
 
+from testbed.views.selection import Selection
 from tests.gui.driver import demo_config, rows_of
 from tests.testbed.small_bench import mover
 
@@ -53,6 +54,9 @@ def test_the_table_the_marks_and_the_picture_agree_with_the_simulated_target(use
     assert result.range_m[12 + newest[12:].argmax()] == pytest.approx(centre.x())
     assert radar.map.image.painted > 0
     assert "0 lost" in user.window.status_line.run.text()
+
+    radar.phase.show_target(result, Selection(20.0, 5.0, track_id=3))
+    assert radar.phase.hint.text() == "T3 at 20.0 m was not detected in this CPI."
 
 
 def test_a_click_selects_a_target_or_a_range(open_driver):

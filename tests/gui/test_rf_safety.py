@@ -27,6 +27,14 @@ def pluto():
         yield emulation
 
 
+def begin_sweep(user, bench):
+    controls = user.open_tab("Amplifier").controls
+    user.click(controls.run_button)
+    user.click(controls.continue_button)
+    user.until(lambda: still_on(bench) == {"generator", "lo", "supply"})
+    return controls
+
+
 def lamp(user):
     return user.window.top.lamp.text()
 
@@ -127,10 +135,7 @@ def test_a_radio_that_vanishes_gives_a_message_and_the_window_recovers(pluto, op
 def test_a_supply_that_stays_on_after_a_sweep_leaves_a_doubt_until_it_is_off(open_driver):
     with emulated(changes={"sweep.settle_s": 600}) as bench:
         user = open_driver(bench.config)
-        controls = user.open_tab("Amplifier").controls
-        user.click(controls.run_button)
-        user.click(controls.continue_button)
-        user.until(lambda: still_on(bench) == {"generator", "lo", "supply"})
+        controls = begin_sweep(user, bench)
         supply = bench.bench.servers["supply"]
         supply.inject("refuse", "^(VOLT|OUTP)[^?]*$")
         user.click(controls.cancel_button)
@@ -174,10 +179,7 @@ def test_ending_a_sweep_halfway_turns_everything_off(open_driver, ending):
     # It waits at its first point for longer than any test runs.
     with emulated(changes={"sweep.settle_s": 600}) as bench:
         user = open_driver(bench.config)
-        controls = user.open_tab("Amplifier").controls
-        user.click(controls.run_button)
-        user.click(controls.continue_button)
-        user.until(lambda: still_on(bench) == {"generator", "lo", "supply"})
+        controls = begin_sweep(user, bench)
         user.until(lambda: lamp(user) == "RF IS ON")
         assert not user.window.top.start.isEnabled()
         if ending == "close":
