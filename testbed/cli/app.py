@@ -6,6 +6,7 @@ import io
 import os
 import pkgutil
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated
@@ -17,7 +18,8 @@ from drivers.errors import DeviceError, InputError
 from testbed import shutdown
 from testbed.cli import commands
 
-_FAULT, _MISTAKE, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 130, 141
+_FAULT, _MISTAKE, _SIGNALLED, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 128, 130, 141
+_LAST_FLUSH_S = 1.0
 # The user named a place that cannot be used. Any other `OSError` is the machine's fault.
 _BAD_PATH = {
     errno.ENOENT,
@@ -58,11 +60,7 @@ def main(build: Callable[[], typer.Typer] = build_app, name: str = "fmofdm") -> 
             stream.reconfigure(errors="backslashreplace")
     shutdown.exit_on_signals()
     status = run_command(sys.argv[1:], build, name)
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        try:
-            stream.flush()
-        except OSError:  # Python would try again at exit, and print a complaint.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    _flush_output(status)
     sys.exit(status)
 
 
@@ -85,6 +83,19 @@ def run_command(
     except BaseException as ending:
         return _report(ending)
     return 0
+
+
+def _flush_output(status: int) -> None:
+    """After a signal, with the devices closed, a reader that has stalled is not waited for."""
+    give_up = threading.Timer(_LAST_FLUSH_S, os._exit, [status])
+    if status > _SIGNALLED:
+        give_up.start()
+    for stream in filter(None, (sys.stderr, sys.stdout)):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again at exit, and print a complaint.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    give_up.cancel()
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,8 @@
 """How failures become one line and an exit status."""
 
 import errno
+import subprocess
+import sys
 
 import pytest
 import typer
@@ -74,3 +76,31 @@ def test_usage_errors_help_and_version(capsys):
     printed = capsys.readouterr().out
     assert printed.startswith("fmofdm 0.")
     assert "doctor" in printed
+
+
+_STALLED = """
+import os, signal, sys, typer
+from contextlib import suppress
+from testbed.cli.app import main
+
+app = typer.Typer()
+
+@app.command()
+def fill():
+    os.set_blocking(1, False)
+    with suppress(BlockingIOError):
+        while True:
+            os.write(1, b"x")
+    os.set_blocking(1, True)
+    sys.stdout = open(1, "w", closefd=False)
+    print("a last line, which stays in the buffer")
+    signal.raise_signal(signal.SIGTERM)
+
+main(lambda: app)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pipe that does not block")
+def test_a_signal_ends_a_command_whose_reader_has_stalled():
+    with subprocess.Popen([sys.executable, "-c", _STALLED], stdout=subprocess.PIPE) as child:
+        assert child.wait(timeout=60) == 143
