@@ -41,6 +41,7 @@ class Connection:
         self._link: Link | None = None
         self._reachable = False
         self._give_up_at_s: float | None = None
+        self._outage: str | None = None
         try:
             self._attempt(self.link)
         except (OSError, Mismatch) as error:
@@ -78,9 +79,9 @@ class Connection:
                 with suppress(OSError, Mismatch):
                     self._attempt(self._quieten)
             state = "RF is off" if self.quiet else _MAY_BE_ON
-            raise DeviceError(
-                f"the Pluto at {self._uri} failed while {doing}: {_explain(error)}. {state}"
-            ) from error
+            message = f"the Pluto at {self._uri} failed while {doing}: {_explain(error)}. {state}"
+            self._outage = None if self.quiet else message
+            raise DeviceError(message) from error
 
     def turn_off(self) -> None:
         with self.lock:
@@ -89,8 +90,10 @@ class Connection:
         try:
             self._persist(self._quieten, threading.Event())
         except (OSError, Mismatch) as error:
+            # One outage gets one wording, so that the user is told of it once.
             raise DeviceError(
-                f"the Pluto at {self._uri} failed while turning RF off: {_explain(error)}. "
+                self._outage
+                or f"the Pluto at {self._uri} failed while turning RF off: {_explain(error)}. "
                 f"{_MAY_BE_ON}"
             ) from None
 
@@ -110,7 +113,7 @@ class Connection:
                     raise
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
             else:
-                self._give_up_at_s = None
+                self._give_up_at_s = self._outage = None
                 return result
 
     @hushed()

@@ -161,3 +161,11 @@ def test_rf_goes_off_while_another_thread_waits_for_samples(server, way):
         with pytest.raises(DeviceError, match="has been closed"):
             waiting.result(timeout=60)
         assert not server.unit.rf_on
+
+
+def test_a_unit_that_vanishes_is_reported_in_one_wording(server):
+    with pytest.raises(DeviceError) as closing, transmitting(server, reconnect_s=0) as radio:
+        server.close()
+        with pytest.raises(DeviceError, match=r"capturing.*RF may still be on") as capturing:
+            radio.capture(2048)
+    assert str(closing.value) == str(capturing.value)
