@@ -18,7 +18,8 @@ class RadioSection(PlutoOptions):
     )
     uri: str | None = Field(default=None, description='A Pluto\'s address: "ip:..." or "usb:..."')
     sample_rate_hz: float = Field(default=245.76e6, gt=0, description="Transmit and receive")
-    carrier_hz: float = Field(default=28e9, gt=0, description="In the air, after any converter")
+    # The floor catches a figure in GHz or MHz that has lost its unit.
+    carrier_hz: float = Field(default=28e9, ge=1e5, description="In the air, after any converter")
     tx_gain_db: float = Field(default=-30.0, le=0, description="0 is the radio's loudest")
     max_tx_gain_db: float = Field(default=-10.0, le=0, description="Nothing transmits above this")
     rx_gain_db: float = Field(default=20.0, description="Manual receive gain")

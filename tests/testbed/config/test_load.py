@@ -123,6 +123,7 @@ def test_none_unsets_a_key_unless_it_is_one_of_its_choices():
         ("[waveform]\ncarrier_hz = 1", "waveform.carrier_hz", "did you mean radio.carrier_hz?"),
         ("[reciever]", "reciever", "did you mean receiver?"),
         ("[radio]\nrx_gain_db = 1\nRX_gain_dB = 2", "radio.rx_gain_db", "twice"),
+        ("[radio]\ncarrier_hz = 28", "radio.carrier_hz", "too low; give at least 100 kHz"),
         ("[radio]\ntx_gain_db = 3", "radio.tx_gain_db", "3 is too high; give at most 0 dB"),
         ("[radio]\nrx_gain_db = true", "radio.rx_gain_db", "true is not allowed; give a number"),
         ("[radio]\nrx_gain_db = nan", "radio.rx_gain_db", "not a number"),
