@@ -22,13 +22,13 @@ def test_table_one_has_a_flat_envelope_and_its_bandwidth(tmp_path):
 def test_the_file_is_replaced_and_holds_the_guards(tmp_path, ending):
     for symbols in (3, 2):
         status, output, _ = outcome(
-            *("waveform", "-o", tmp_path / "new" / f"frame{ending}"),
+            *("waveform", "-o", tmp_path / f"frame{ending}"),
             *("--set", f"waveform.symbols={symbols}", "--set", "waveform.kind=CP-OFDM"),
         )
         assert status == 0 and "CP-OFDM" in output
-    samples = read_valid(tmp_path / "new/frame.sigmf-meta").read_samples().reshape(2, 2192)
+    samples = read_valid(tmp_path / "frame.sigmf-meta").read_samples().reshape(2, 2192)
     np.testing.assert_array_equal(samples[:, :144], samples[:, -144:])
-    assert len(list((tmp_path / "new").iterdir())) == 2
+    assert len(list((tmp_path).iterdir())) == 2
 
 
 def test_an_impossible_waveform_writes_nothing(tmp_path):

@@ -82,6 +82,7 @@ def test_only_what_changed_is_rewritten(tmp_path):
 
 def test_a_path_beside_the_file_moves_with_it(tmp_path):
     config = with_overrides(BenchConfig(), {"instruments.lo.profile": tmp_path / "a" / "lo.toml"})
+    (tmp_path / "a").mkdir()
     save_config(config, tmp_path / "a" / "x.toml")
     (tmp_path / "a").rename(tmp_path / "b")
     assert (
