@@ -65,6 +65,8 @@ def emulate(
                 f"In another terminal: fmofdm run -b {shlex.quote(str(path))}",
                 "Ctrl-C stops the emulators.",
             ]
+            if not config.scene.real_time:
+                lines.insert(-1, "For steady tracks, start this with --set scene.real_time=true.")
             print("\n".join(lines), flush=True)
         while True:
             time.sleep(1)
