@@ -63,7 +63,7 @@ def longer_recording(work: Workload, rounds: int) -> Iterator[Figure]:
         float(long_mb - short_mb),
         "MB more",
         at_most=_FLAT_MB,
-        details={"short_mb": short_mb, "long_mb": long_mb},
+        details={"short_summed_mb": short_mb, "long_summed_mb": long_mb},
     )
 
 

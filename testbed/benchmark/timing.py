@@ -40,7 +40,10 @@ def interleave(
 
 @dataclass(frozen=True)
 class Watched:
-    """A command's run: when each line came, from its launch, and its memory along the way."""
+    """A command's run: when each line came, from its launch, and its memory along the way.
+
+    The memory is that of its processes added up, so what they share counts more than once.
+    """
 
     line_times_s: list[float]
     memory_mb: list[float]
@@ -63,12 +66,14 @@ def watch(command: Sequence[object]) -> Watched:
         subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors) as child,
     ):
         assert child.stdout is not None
-        process = psutil.Process(child.pid)
+        processes = [psutil.Process(child.pid)]
         for line in child.stdout:  # noqa: B007 (the last one is kept)
             times_s.append(time.perf_counter() - start)
             if len(times_s) % _MEMORY_EVERY_LINES == 1:
                 with contextlib.suppress(psutil.Error):
-                    memory_mb.append(process.memory_info().rss / 1e6)
+                    if len(memory_mb) == 1:  # Any workers have been forked by now.
+                        processes += processes[0].children()
+                    memory_mb.append(sum(each.memory_info().rss for each in processes) / 1e6)
         if child.wait():
             errors.seek(0)
             reason = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
