@@ -34,11 +34,7 @@ class Canceller:
         if reference.circular and reference.frames_per_cpi == 1:
             self._spectra = aligned(np.zeros((reference.rows, reference.fft_length), np.complex64))
         if reference.circular:
-            blocks = reference.blocks(0)
-            self._symbol_powers = aligned(
-                (blocks.spectra * blocks.filters)[: reference.symbols].real
-            )
-            mean_power = self._symbol_powers.mean(axis=0, dtype=float)
+            mean_power = reference.symbol_powers.mean(axis=0, dtype=float)
             self._mean_power = (mean_power + _BIN_LOADING * mean_power.max()).astype(np.float32)
         else:
             lags = reference.lags + MARGIN_LAGS
@@ -91,7 +87,7 @@ class Canceller:
         for rows in matched.block_slices(reference.rows):
             first = blocks.first_symbol + rows.start
             kernels.subtract_static(
-                spectra[rows], self._symbol_powers, first, channel, matched.inverse.source
+                spectra[rows], reference.symbol_powers, first, channel, matched.inverse.source
             )
             matched.gate(residual[rows])
         return residual, self._profile(channel * self._mean_power)
@@ -101,7 +97,7 @@ class Canceller:
         reference = self._matched.reference
         total_power = self._mean_power * (reference.symbols * reference.frames_per_cpi)
         if reference.rows % reference.symbols:
-            total_power -= self._symbol_powers[(blocks.first_symbol - 1) % reference.symbols]
+            total_power -= reference.symbol_powers[(blocks.first_symbol - 1) % reference.symbols]
         return np.asarray(self._matched.summed_spectrum * (1 / total_power))
 
     def _respond_per_bin(self, blocks: Blocks) -> Complex:
@@ -109,7 +105,7 @@ class Canceller:
         channel = self._channel(blocks)
         for rows in matched.block_slices(reference.symbols):
             product = matched.inverse.source[: rows.stop - rows.start]
-            np.multiply(self._symbol_powers[rows], channel, out=product)
+            np.multiply(reference.symbol_powers[rows], channel, out=product)
             matched.gate(self._static[rows])
         return self._profile(channel * self._mean_power)
 

@@ -35,12 +35,10 @@ class EchoMaker:
 
         if reference.circular:
             # Each symbol's autocorrelation less the mean pulse, laid end to end.
-            blocks = reference.blocks(0)
-            powers = (blocks.spectra * blocks.filters)[: reference.symbols]
-            mean = powers.real.mean(axis=0, dtype=float)
-            powers -= mean
+            mean = reference.symbol_powers.mean(axis=0, dtype=float)
+            powers = (reference.symbol_powers - mean).astype(np.float32)
             # Estimated bin by bin from one frame, the static channel absorbs this much of a mover.
-            scatter = np.sum(powers.real.var(axis=0) / (mean + 1e-8 * mean.max())) / reference.rows
+            scatter = np.sum(powers.var(axis=0) / (mean + 1e-8 * mean.max())) / reference.rows
             self._restore = (
                 1 / (1 - min(float(scatter), 0.5)) if reference.frames_per_cpi == 1 else 1.0
             )

@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib
-import os
 import sys
 import threading
 from functools import partial
@@ -13,6 +12,8 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
+from drivers.atomic import write_atomic
+from drivers.errors import InputError
 from drivers.radio import Samples
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -96,9 +97,5 @@ def _load_wisdom() -> None:
 
 def _save_wisdom(wisdom: bytes) -> None:
     # Only a cache: a read-only home must not stop the radar.
-    with contextlib.suppress(OSError):
-        path = _wisdom_path()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{os.getpid()}")
-        draft.write_bytes(wisdom)
-        draft.replace(path)
+    with contextlib.suppress(InputError):
+        write_atomic(_wisdom_path(), wisdom, make_folders=True)

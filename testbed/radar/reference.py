@@ -109,6 +109,11 @@ class Reference:
     def pulse(self) -> Pulse:
         return Pulse(self._power_spectrum(), len(self.lags))
 
+    @cached_property
+    def symbol_powers(self) -> NDArray[np.float32]:
+        """In the circular layout, each symbol's filtered spectrum, shape (symbols, fft_length)."""
+        return aligned((self._blocks.spectra * self._blocks.filters)[: self.symbols].real)
+
     @property
     def sidelobe_level(self) -> float:
         """The data's sidelobes on the map. They repeat with the frame, so one frame's worth."""
@@ -167,8 +172,7 @@ class Reference:
 
     def _power_spectrum(self) -> NDArray[np.float64]:
         if self.circular:
-            power = (self._blocks.spectra * self._blocks.filters)[: self.symbols].real
-            return np.asarray(power.mean(axis=0, dtype=np.float64))
+            return np.asarray(self.symbol_powers.mean(axis=0, dtype=np.float64))
         # The frame's own autocorrelation, faded out well beyond the lags that are used.
         centred = self.frame.ravel().astype(complex) - (self.mean if self._ignore_dc else 0)
         autocorrelation = np.fft.ifft(np.abs(np.fft.fft(centred)) ** 2)
