@@ -7,6 +7,9 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.radio import RadioSettings, Samples
 
+# How a radio's warning of clipping begins.
+CLIPPED = "the receiver clipped"
+
 _TOP_WORD = 2047 / 2048
 _AIM_DBFS = -12.0
 # Below this peak, fewer than five of twelve bits carry the signal.
@@ -44,7 +47,7 @@ def level_warnings(
         remedy = f"try radio.rx_gain_db = {gain_db}"
         if gain_db < lowest_db:
             remedy = "lower radio.tx_gain_db or add an attenuator"
-        return (f"the receiver clipped in {100 * clipped:.2g} % of the samples; {remedy}",)
+        return (f"{CLIPPED} in {100 * clipped:.2g} % of the samples; {remedy}",)
     peak_dbfs = 20 * math.log10(max(peak, 2**-12))
     if peak_dbfs < _WEAK_DBFS:
         gain_db = math.floor(min(settings.rx_gain_db + _AIM_DBFS - peak_dbfs, highest_db))

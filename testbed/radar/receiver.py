@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InputError
+from drivers.levels import CLIPPED
 from drivers.radio import Capture, Samples
 from testbed.radar import continuity, geometry, health
 from testbed.radar.clean_detector import CleanDetector
@@ -93,7 +94,7 @@ class Receiver:
         checked = health.inspect(capture)
         warnings = list(capture.warnings)
         # A radio's own word on clipping is the better one: it names the gain to try.
-        radio_saw_it = any("clipped" in text for text in warnings)
+        radio_saw_it = any(text.startswith(CLIPPED) for text in warnings)
         warnings += [text for text in checked.warnings if not (radio_saw_it and "clipped" in text)]
         if checked.peak == 0:
             return self._result(capture, cpi, checked, self._silence(), warnings)

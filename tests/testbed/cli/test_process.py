@@ -189,3 +189,10 @@ def test_words_give_what_their_floats_give(samples, receiver, gain):
     for ours, theirs in zip(from_words, from_floats, strict=True):
         assert ours["peak_dbfs"] == theirs["peak_dbfs"]
         assert ours["detections"] == [pytest.approx(d, abs=1e-3) for d in theirs["detections"]]
+
+
+def test_a_files_name_cannot_hide_the_clipping_warning(samples):
+    np.clip(4 * samples.view(np.float32), -1, 1).tofile("clipped.cf32")
+    first = lines_of("process", "clipped.cf32", *AGAINST, "--sample-rate", 245.76e6)[0]
+    assert "clipped.cf32 gives no carrier" in first["warnings"][0]
+    assert "the capture is clipped" in first["warnings"][-1]
