@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from calibration.metrics import Real, Signal, mean_power
-from drivers.errors import InputError
+from calibration.metrics import Signal, mean_power
+from testbed_base.arrays import Real
+from testbed_base.errors import InputError
 
 # Dropped at each end of a record, where interpolation lacks neighbours.
 EDGE_SAMPLES = 32

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from calibration.stored import now
-from drivers.section import Section
+from testbed_base.section import Section
 
 Conditions = Mapping[str, float | str | None]
 LossPath = Literal["input", "meter", "analyser", "through", "transmit", "receive"]

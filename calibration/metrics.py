@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from calibration.periodic import resample
+from testbed_base.arrays import Real
 
 Signal = NDArray[np.complexfloating]
-Real = NDArray[np.float64]
 
 _FLOOR = 1e-30
 
@@ -55,3 +55,7 @@ def ccdf(samples: Signal, levels_db: ArrayLike, oversampling: int = 1) -> Real:
 def nmse_db(measured: Signal, predicted: Signal) -> float:
     """Error energy over measured energy."""
     return db(mean_power(measured - predicted) / max(mean_power(measured), _FLOOR))
+
+
+def amplitude(level_db: float) -> float:
+    return 10 ** (level_db / 20)

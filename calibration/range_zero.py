@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from drivers.errors import DeviceError
+from testbed_base.errors import DeviceError
 
 # Another path this close in level could as well be the standard. A nearer one needs a smaller
 # delay to be it, so it is a rival from further down.

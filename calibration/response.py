@@ -12,8 +12,8 @@ from calibration.alignment import align, nearest_peak
 from calibration.entries import ResponseCalibration
 from calibration.metrics import Signal, db, mean_power
 from calibration.spectrum import Spectrum
-from drivers.errors import DeviceError
 from drivers.radio import Samples
+from testbed_base.errors import DeviceError
 
 PROBE_SAMPLES = 4096
 # Every fourth bin from the first: none is at DC, and none is another's mirror image.

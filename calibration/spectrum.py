@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from calibration.metrics import Real, Signal, db
-from drivers.errors import InputError
+from calibration.metrics import Signal, db
+from testbed_base.arrays import Real
+from testbed_base.errors import InputError
 
 _SEGMENTS_AT_ONCE = 256
 

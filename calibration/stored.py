@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 
 from pydantic import ValidationError
 
-from drivers.atomic import write_atomic
-from drivers.errors import InputError
-from drivers.section import Section
-from drivers.textfile import read_json
+from testbed_base.atomic import write_atomic
+from testbed_base.errors import InputError
+from testbed_base.section import Section
+from testbed_base.textfile import read_json
 
 
 def now() -> datetime:

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
-from drivers.textfile import excerpt, read_text
+from testbed_base.errors import InputError
+from testbed_base.textfile import excerpt, read_text
 
 MAX_TOUCHSTONE_BYTES = 2**26
 MAX_PORTS = 256

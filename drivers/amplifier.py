@@ -9,8 +9,8 @@ from typing import Protocol, Self
 
 from pydantic import Field, model_validator
 
-from drivers.errors import DeviceError
-from drivers.section import Section
+from testbed_base.errors import DeviceError
+from testbed_base.section import Section
 
 # A rail counts as having reached its setting within this much, plus the fraction below.
 _RAIL_TOLERANCE_V = 0.05

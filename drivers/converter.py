@@ -5,10 +5,10 @@ from typing import Literal, Protocol
 
 from pydantic import Field
 
-from drivers.cleanup import attempt_all
-from drivers.errors import InputError
 from drivers.radio import Capture, Radio, RadioSettings, Samples
-from drivers.section import Section
+from testbed_base.cleanup import attempt_all
+from testbed_base.errors import InputError
+from testbed_base.section import Section
 
 # A hand-set LO may be this far from the plan, as a fraction: a rounded entry.
 _HAND_SET_TOLERANCE = 1e-5

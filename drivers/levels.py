@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from drivers.errors import InputError
 from drivers.radio import RadioSettings, Samples
+from testbed_base.errors import InputError
 
 # How a radio's warning of clipping begins.
 CLIPPED = "the receiver clipped"

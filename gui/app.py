@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InputError
 from gui.display import start_qt
 from testbed.cli import app as command_line
 from testbed.cli.options import DEFAULT_BENCH, BenchOption, SetOption
 from testbed.cli.quantities import quantity_option
+from testbed_base.errors import InputError
 
 
 def main() -> None:
@@ -40,9 +40,9 @@ def show_window(
     ] = None,
 ) -> None:
     """The lab window."""
+    from gui.models.preview import preview
     from testbed.config.load import load_config
     from testbed.export.paths import check_writable
-    from testbed.views.preview import preview
 
     if quit_after_s is not None and quit_after_s < 0:
         raise InputError(f"--quit-after cannot be {quit_after_s:g} s; give 0 or more")

@@ -2,24 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QAction, QLineEdit, QMenu, QPushButton
 
 from gui.bars.top import RF_OFF_KEY
 from gui.dialogs import fresh_folder
+from gui.layout import Layout
+from gui.parts import WindowParts
 from gui.widgets.controls import sure
-
-if TYPE_CHECKING:
-    from gui.window import MainWindow
 
 _BENCH_FILES = ("Bench file (*.toml)",)
 
 
 class Commands:
-    def __init__(self, window: "MainWindow") -> None:
-        self._window = window
+    def __init__(self, window: WindowParts, layout: Layout) -> None:
+        self._window, self._layout = window, layout
         self._session = session = window.session
         self._buttons: dict[QAction, QPushButton] = {}
         top, bar = window.top, sure(window.menuBar())
@@ -44,11 +43,7 @@ class Commands:
         self._add(menu, "RF &off", RF_OFF_KEY, session.rf_off, top.rf_off)
 
         menu = sure(bar.addMenu("&View"))
-        self.show_settings: QAction = QAction("&Settings", window)
-        self.show_settings.setCheckable(True)
-        self.show_settings.setChecked(True)
-        self.show_settings.setShortcut("F9")
-        self.show_settings.toggled.connect(window.settings.setVisible)
+        self.show_settings = window.show_settings
         menu.addAction(self.show_settings)
         self._add(menu, "&Full screen", "F11", self._toggle_full_screen)
 
@@ -133,7 +128,7 @@ class Commands:
         )
 
     def _record(self) -> None:
-        session, parent = self._session, self._window.memory.layout.recordings_folder
+        session, parent = self._session, self._layout.recordings_folder
         if (folder := session.status.recording) is not None:
             session.stop_recording(
                 lambda: self._window.banner.show_notice(
@@ -146,7 +141,7 @@ class Commands:
             session.start_recording(fresh_folder(parent, "recording"))
 
     def _choose_recordings(self, then: Callable[[], object]) -> None:
-        layout = self._window.memory.layout
+        layout = self._layout
 
         def use(folder: Path) -> None:
             layout.recordings_folder = folder
@@ -169,7 +164,7 @@ class Commands:
         window.dialogs.choose_folder(
             "Choose a recording's folder",
             lambda folder: window.playback.open(folder, begin),
-            window.memory.layout.recordings_folder,
+            self._layout.recordings_folder,
         )
 
     def _toggle_full_screen(self) -> None:

@@ -4,8 +4,8 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from drivers.errors import DeviceError
-from testbed import shutdown
+from testbed.bench import shutdown
+from testbed_base.errors import DeviceError
 
 if TYPE_CHECKING:
     from PyQt5.QtWidgets import QApplication

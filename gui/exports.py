@@ -7,8 +7,6 @@ from typing import Any
 
 from PyQt5.QtWidgets import QMenu, QWidget
 
-from drivers.atomic import replacing
-from drivers.errors import InputError
 from gui.bars.banner import Banner
 from gui.dialogs import Dialogs
 from gui.playback import Playback
@@ -19,6 +17,8 @@ from gui.worker import Worker
 from testbed import Replay
 from testbed.export import save_detections, save_map, save_picture, save_tracks
 from testbed.radar.result import Result
+from testbed_base.atomic import replacing
+from testbed_base.errors import InputError
 
 _PICTURES = ("PNG picture (*.png)", "SVG drawing (*.svg)")
 _MAPS = ("NumPy arrays (*.npz)", "MATLAB file (*.mat)")

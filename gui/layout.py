@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import platformdirs
 from pydantic import BaseModel, Field, ValidationError
 
-from drivers.atomic import write_atomic
-from drivers.errors import InputError
-from drivers.textfile import read_json
+from testbed_base.atomic import write_atomic
+from testbed_base.errors import InputError
+from testbed_base.textfile import read_json
 
 Level = Annotated[int, Field(ge=-300, le=60)]
 Pixels = Annotated[int, Field(ge=0, le=100_000)]

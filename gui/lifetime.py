@@ -9,11 +9,11 @@ from pathlib import Path
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QApplication, QMessageBox
 
-from drivers.cleanup import joined
-from drivers.errors import DeviceError, InputError
 from gui.exports import save_screenshot
 from gui.window import MainWindow
-from testbed.shutdown import ENDING_SIGNALS
+from testbed.bench.shutdown import ENDING_SIGNALS
+from testbed_base.cleanup import joined
+from testbed_base.errors import DeviceError, InputError
 
 _POLL_MS = 50
 

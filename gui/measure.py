@@ -6,8 +6,8 @@ import sys
 import time
 from itertools import pairwise
 
-from drivers.errors import DeviceError, InputError
 from gui.display import limit_threads, start_qt
+from testbed_base.errors import DeviceError, InputError
 
 _PROBE_MS = 5
 _WARM_UP_S = 1.0

@@ -2,24 +2,21 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import QByteArray
 from PyQt5.QtWidgets import QApplication, QSplitter
 
-from drivers.errors import InputError
 from gui.layout import Layout, NewerLayoutError, read_layout, write_layout
+from gui.parts import WindowParts
 from gui.widgets.controls import sure
-
-if TYPE_CHECKING:
-    from gui.window import MainWindow
+from testbed_base.errors import InputError
 
 _STANDARD_SIZE = (1366, 768)
 _RECENT_BENCHES = 6
 
 
 class Memory:
-    def __init__(self, window: "MainWindow", path: Path | None) -> None:
+    def __init__(self, window: WindowParts, path: Path | None) -> None:
         self._window = window
         self._path = path
         self.layout = Layout()
@@ -76,7 +73,7 @@ class Memory:
                 splitter.setSizes([100 * size for size in sizes])
         for name, fold in window.settings.folds.items():
             fold.heading.setChecked(name in layout.open_folds and not fold.isHidden())
-        window.commands.show_settings.setChecked(layout.settings_shown)
+        window.show_settings.setChecked(layout.settings_shown)
         if layout.fixed_levels_db is not None:
             window.radar.map.automatic.setChecked(False)
             window.radar.map.floor.setValue(layout.fixed_levels_db[0])

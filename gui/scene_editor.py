@@ -5,11 +5,11 @@ from functools import partial
 from PyQt5.QtCore import QPointF
 from PyQt5.QtWidgets import QMenu
 
+from gui.models import scene_edits
 from gui.pages.radar import RadarPage
 from gui.session import Session
 from gui.settings.panel import SettingsPanel
 from gui.views.scene_handles import SceneHandles
-from testbed.views import scene_edits
 
 _CAPTION = "Drag a target; right-click to add one"
 

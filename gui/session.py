@@ -9,19 +9,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from drivers.cleanup import attempt_all
-from drivers.errors import DeviceError
+from gui.models.preview import preview
 from gui.source import Done, Source
 from gui.worker import Worker
 from testbed import Bench
-from testbed.calibrate.guide import Guide
+from testbed.bench.devices import Devices, off, open_benches
 from testbed.config.load import load_config, with_overrides
 from testbed.config.save import save_config
 from testbed.config.schema import BenchConfig
-from testbed.devices import Devices, off, open_benches
 from testbed.export import CpiSummary, summarise
 from testbed.radar.result import Result
-from testbed.views.preview import preview
+from testbed.routines.guide import Guide
+from testbed_base.cleanup import attempt_all
+from testbed_base.errors import DeviceError
 
 T = TypeVar("T")
 

@@ -1,45 +1,25 @@
 """The main window: joins the bench or a recording to the tabs, and redraws on a timer."""
 
 import time
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QMainWindow, QTabWidget
 
-from drivers.errors import DeviceError, InputError
-from gui.bars.banner import Banner
-from gui.bars.replay import ReplayBar
-from gui.bars.status import StatusLine
-from gui.bars.top import TopBar
 from gui.commands import Commands
-from gui.dialogs import Dialogs
-from gui.exports import ExportMenu
 from gui.memory import Memory
-from gui.pages.amplifier import AmplifierPage
-from gui.pages.bench import BenchPage
-from gui.pages.calibration import CalibrationPage
-from gui.pages.radar import RadarPage
-from gui.pages.signal import SignalPage
-from gui.playback import Playback
-from gui.scene_editor import SceneEditor
-from gui.session import Session
-from gui.settings.draft import Draft
-from gui.settings.panel import SettingsPanel
-from gui.source import Done
-from gui.widgets.controls import boxed, column, row
+from gui.parts import WindowParts
 from gui.widgets.panel import PlotPanel
 from testbed.config.load import PRESETS, bench_path
 from testbed.config.schema import BenchConfig
+from testbed_base.errors import DeviceError, InputError
 
 _TICK_MS = 8
 _CONTROLS_INTERVAL_S = 0.1
 _STATUS_INTERVAL_S = 0.3
 
 
-class MainWindow(QMainWindow):
+class MainWindow(WindowParts):
     """Signals:
     closing: Everything is still as it was.
     closed: RF is off. Carries the error that stood in the way of that, or None.
@@ -49,22 +29,9 @@ class MainWindow(QMainWindow):
     closed = pyqtSignal(object)
 
     def __init__(self, name: str | Path, config: BenchConfig, layout_path: Path | None) -> None:
-        super().__init__()
-        self.session = Session(name, config)
-        self.playback = Playback()
-        self.dialogs = Dialogs(self)
-        self.draft = Draft(config, self._change)
-        self._build()
-        self.exports = ExportMenu(
-            self,
-            (self.session, self.playback),
-            lambda: self.radar.result,
-            self.dialogs,
-            self.banner,
-        )
-        self.scene_editor = SceneEditor(self.session, self.radar, self.settings)
-        self.commands = Commands(self)
+        super().__init__(name, config)
         self.memory = Memory(self, layout_path)
+        self.commands = Commands(self, self.memory.layout)
         self._connect()
         self._controls_due_s = self._status_due_s = 0.0
         self._timer = QTimer(self)
@@ -72,10 +39,6 @@ class MainWindow(QMainWindow):
         self._timer.timeout.connect(self.tick)
         self._timer.start(_TICK_MS)
         self._show_config()
-
-    @property
-    def source(self) -> Session | Playback:
-        return self.playback if self.playback.is_open else self.session
 
     def tick(self, *, everything: bool = False) -> None:
         """Take in the newest result and draw what is in sight and due."""
@@ -121,29 +84,6 @@ class MainWindow(QMainWindow):
             part.worker.close()
         self.closed.emit(fault)
 
-    def _build(self) -> None:
-        self.top = TopBar()
-        self.banner = Banner()
-        self.settings = SettingsPanel(self.draft)
-        self.radar = RadarPage()
-        self.signal = SignalPage()
-        self.amplifier = AmplifierPage(self.session, self.draft, self.dialogs)
-        self.calibration = CalibrationPage(self.session, self.dialogs)
-        self.bench = BenchPage(self.session)
-        self.tabs = QTabWidget()
-        self.tabs.addTab(self.radar, "Radar")
-        self.tabs.addTab(self.signal, "Signal")
-        self.tabs.addTab(self.amplifier, "Amplifier")
-        self.tabs.addTab(self.calibration, "Calibration")
-        self.tabs.addTab(self.bench, "Bench")
-        self.replay_bar = ReplayBar(self.playback)
-        self.status_line = StatusLine()
-        middle = row(self.settings, column(self.tabs, self.replay_bar, spacing=0), spacing=4)
-        self._rows = column(self.top, self.banner, middle, self.status_line, margin=2, spacing=2)
-        self._rows.setStretch(2, 1)
-        self.setCentralWidget(boxed(self._rows))
-        self.tabs.setFocus()
-
     def _connect(self) -> None:
         for source in (self.session, self.playback):
             source.changed.connect(self._show_config)
@@ -156,9 +96,6 @@ class MainWindow(QMainWindow):
         self.draft.previewed.connect(self.radar.show_coverage)
         self.top.waveform_chosen.connect(lambda kind: self._set("waveform.kind", kind))
         self.replay_bar.receiver_chosen.connect(lambda kind: self._set("receiver.kind", kind))
-
-    def _change(self, edits: Mapping[str, Any], done: Done) -> None:
-        self.source.change(edits, done)
 
     def _set(self, key: str, value: str) -> None:
         self.source.change({key: value})

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from drivers.section import Section
+from testbed_base.section import Section
 
 if TYPE_CHECKING:
     from sim_backend.transmit_path import Amplifier

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from calibration.metrics import amplitude
 from calibration.periodic import resample
 from drivers.amplifier import BiasSettings
 from drivers.converter import ConverterSettings, plan_frequencies
@@ -12,7 +13,6 @@ from drivers.radio import Samples
 from drivers.visa.settings import Instruments, Role
 from sim_backend import impairments
 from sim_backend.chain import Conversion, SimChain
-from sim_backend.motion import amplitude
 from sim_backend.scene import Scene
 from sim_backend.scpi.analyser import AnalyserInput
 from sim_backend.scpi.analyser_keysight import KeysightAnalyser

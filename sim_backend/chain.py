@@ -12,11 +12,11 @@ from typing import Literal
 
 import numpy as np
 
-from calibration.metrics import mean_power
+from calibration.metrics import amplitude, mean_power
 from drivers.radio import RadioSettings, Samples
 from sim_backend import impairments
 from sim_backend.channel import Channel
-from sim_backend.motion import SPEED_OF_LIGHT_MPS, Motion, Path, TrueTarget, amplitude
+from sim_backend.motion import SPEED_OF_LIGHT_MPS, Motion, Path, TrueTarget
 from sim_backend.scene import Scene
 from sim_backend.transmit_path import Amplifier, Conversion, Signal, Source, TransmitPath
 

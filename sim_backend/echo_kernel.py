@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.compiled import compiled
+from testbed_base.compiled import compiled
 
 
 @compiled

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from calibration.metrics import amplitude
 from drivers.radio import Samples
-from sim_backend.motion import amplitude
 from sim_backend.scene import Scene
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 
 HOST = "127.0.0.1"
 

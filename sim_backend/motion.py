@@ -7,6 +7,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.metrics import amplitude
 from sim_backend.scene import Scene, Target, Walker
 
 SPEED_OF_LIGHT_MPS: Final = 299_792_458.0
@@ -81,10 +82,6 @@ class Motion:
             else:
                 paths.append(Path(body.range_m, amplitude(body.level_db), body.velocity_mps))
         return paths
-
-
-def amplitude(level_db: float) -> float:
-    return 10 ** (level_db / 20)
 
 
 def _travel(target: Target, elapsed_s: float) -> TrueTarget:

@@ -3,10 +3,10 @@
 import threading
 from dataclasses import replace
 
-from drivers.errors import DeviceError, InputError
 from drivers.levels import checked_frame, level_warnings
 from drivers.radio import Capture, RadioSettings, Samples
 from sim_backend.chain import TX_FULL_SCALE_DBM, SimChain, Source
+from testbed_base.errors import DeviceError, InputError
 
 MAX_CAPTURE_SAMPLES = 2**26
 _GAIN_LIMIT_DB = 200

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from drivers.section import Section
 from sim_backend.amplifier import SimulatedAmplifier
+from testbed_base.section import Section
 
 MAX_REFLECTORS = 1000
 # The keys that stand for the bench itself, which calibrations measure.

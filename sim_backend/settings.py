@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from drivers.section import Section
 from sim_backend.iiod.model import PlutoModel
+from testbed_base.section import Section
 
 
 class EmulatorSettings(Section):

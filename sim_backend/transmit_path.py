@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from calibration.metrics import mean_power
+from calibration.metrics import amplitude, mean_power
 from calibration.periodic import resample
 from drivers.radio import Samples
-from sim_backend.motion import amplitude
 
 # An amplifier's regrowth would otherwise alias into the channel.
 OVERSAMPLING = 4

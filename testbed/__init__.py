@@ -11,16 +11,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from drivers.errors import DeviceError, InputError
     from drivers.radio import Capture
-    from testbed.acquisition.control import Acquisition, Status
-    from testbed.bench import Bench
+    from testbed.bench.acquisition.control import Acquisition, Status
+    from testbed.bench.live import Bench
+    from testbed.bench.recording.replay import Replay
     from testbed.config.load import load_config
-    from testbed.radar.micro_doppler import MicroDoppler
-    from testbed.radar.result import Detection, Result
-    from testbed.radar.tracker import Track
-    from testbed.recording.replay import Replay
+    from testbed.radar.result import Detection, Result, Track
+    from testbed.radar.tracking.micro_doppler import MicroDoppler
     from testbed.waveform.frame import Frame
+    from testbed_base.errors import DeviceError, InputError
 
 __all__ = [
     "Acquisition",
@@ -39,18 +38,18 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Acquisition": "testbed.acquisition.control",
-    "Bench": "testbed.bench",
+    "Acquisition": "testbed.bench.acquisition.control",
+    "Bench": "testbed.bench.live",
     "Capture": "drivers.radio",
     "Detection": "testbed.radar.result",
-    "DeviceError": "drivers.errors",
+    "DeviceError": "testbed_base.errors",
     "Frame": "testbed.waveform.frame",
-    "InputError": "drivers.errors",
-    "MicroDoppler": "testbed.radar.micro_doppler",
-    "Replay": "testbed.recording.replay",
+    "InputError": "testbed_base.errors",
+    "MicroDoppler": "testbed.radar.tracking.micro_doppler",
+    "Replay": "testbed.bench.recording.replay",
     "Result": "testbed.radar.result",
-    "Status": "testbed.acquisition.control",
-    "Track": "testbed.radar.tracker",
+    "Status": "testbed.bench.acquisition.control",
+    "Track": "testbed.radar.result",
     "load_config": "testbed.config.load",
 }
 

@@ -3,7 +3,7 @@
 import random
 import warnings
 
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 
 _INSERTS = [b"\n", b"\0", b"-", b",", b'"', b"[", b"9" * 30, b"e999", b"nan", b"\xff\xff\xff\x7f"]
 

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from testbed.bench.emulation import emulate
 from testbed.config.load import config_from_tables, with_overrides
-from testbed.emulation import emulate
 
 DIALECTS = ("keysight", "rohde-schwarz")
 TONE = np.exp(2j * np.pi * np.arange(1024) / 16).astype(np.complex64)

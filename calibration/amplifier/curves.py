@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.metrics import Real, Signal
+from calibration.metrics import Signal
+from testbed_base.arrays import Real
 
 # Small-signal gain comes from the lowest drives, as far as they are barely compressed.
 _SMALL_SIGNAL_SPAN_DB = 8.0

@@ -11,7 +11,7 @@ from calibration.amplifier.model_file import ModelFile, ScoredModel
 from calibration.amplifier.models import Model
 from calibration.amplifier.polynomial_fit import MAX_DELAY, fit_polynomials, fit_rough_polynomial
 from calibration.metrics import Signal, db, mean_power, nmse_db, papr_db
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 
 MIN_SAMPLES = 512
 MAX_SAMPLES = 2**23

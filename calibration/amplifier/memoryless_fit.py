@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 from calibration.alignment import complex_gain
 from calibration.amplifier.curves import transfer
 from calibration.amplifier.models import Rapp, Saleh
-from calibration.metrics import Real, Signal
+from calibration.metrics import Signal
+from testbed_base.arrays import Real
 
 Memoryless = TypeVar("Memoryless", Rapp, Saleh)
 

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from calibration.amplifier.models import Model
 from calibration.stored import Stored, now
-from drivers.errors import InputError
-from drivers.section import Section
+from testbed_base.errors import InputError
+from testbed_base.section import Section
 
 
 class ScoredModel(Section):

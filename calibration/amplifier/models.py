@@ -9,8 +9,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from calibration.metrics import Real, Signal
-from drivers.section import Section
+from calibration.metrics import Signal
+from testbed_base.arrays import Real
+from testbed_base.section import Section
 
 # How far a polynomial follows its tangent past the largest input fitted, as a share of that input.
 _TANGENT_REACH = 0.15

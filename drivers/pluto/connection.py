@@ -8,11 +8,11 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from drivers.errors import DeviceError, InputError
 from drivers.pluto import faults
 from drivers.pluto.chatter import hushed
 from drivers.pluto.link import Link, Mismatch
 from drivers.pluto.options import PlutoOptions
+from testbed_base.errors import DeviceError, InputError
 
 T = TypeVar("T")
 

@@ -3,7 +3,7 @@
 import sys
 from types import ModuleType
 
-from drivers.errors import DeviceError
+from testbed_base.errors import DeviceError
 
 _HOW_TO_INSTALL = {
     "linux": "install it with `sudo apt install libiio0`, or your distribution's libiio package",

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from drivers.errors import InputError
 from drivers.radio import RadioSettings
+from testbed_base.errors import InputError
 
 Span = tuple[float, float]
 

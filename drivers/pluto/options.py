@@ -4,8 +4,8 @@ import re
 
 from pydantic import Field
 
-from drivers.errors import InputError
-from drivers.section import Section
+from testbed_base.errors import InputError
+from testbed_base.section import Section
 
 # Anything less, such as a bare "ip:" or "usb:", makes libiio search for a device.
 _FULL_URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|ip:::[\w.:%]+|usb:\d+\.\d+(\.\d+)?", re.ASCII)

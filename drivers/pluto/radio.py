@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from drivers.errors import DeviceError, InputError
 from drivers.levels import checked_frame, level_warnings
 from drivers.pluto import faults, limits
 from drivers.pluto.connection import Connection
 from drivers.pluto.link import Link
 from drivers.pluto.options import PlutoOptions, check_uri
 from drivers.radio import Capture, RadioSettings, Samples
+from testbed_base.errors import DeviceError, InputError
 
 T = TypeVar("T")
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import DeviceError, InputError
 from drivers.radio import Samples
 from drivers.visa.instrument import Instrument, operation
 from drivers.visa.numbers import parse_numbers
 from drivers.visa.settings import AnalyserSettings
+from testbed_base.errors import DeviceError, InputError
 
 _MIXER_LEVEL_DBM = -10.0
 # Long enough for an RMS detector to average many frames at each point.

@@ -7,7 +7,7 @@ from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
 
-from drivers.errors import DeviceError, InputError
+from testbed_base.errors import DeviceError, InputError
 
 T = TypeVar("T")
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from drivers.errors import DeviceError, InputError
 from drivers.radio import Samples
 from drivers.visa.instrument import Instrument, LinkError, operation
 from drivers.visa.settings import GeneratorSettings, Role
+from testbed_base.errors import DeviceError, InputError
 
 _FREQUENCY_TOLERANCE_HZ = 1.0
 _LEVEL_TOLERANCE_DB = 0.06

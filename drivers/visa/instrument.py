@@ -11,11 +11,11 @@ from typing import ClassVar, Concatenate, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import DeviceError, InputError
 from drivers.visa.connection import Connection, ExchangeError, check_address
 from drivers.visa.numbers import parse_numbers
 from drivers.visa.profile import Identity, Kind, Profile, built_in_profile, load_profile
 from drivers.visa.settings import ROLE_NAMES, InstrumentSettings, Role
+from testbed_base.errors import DeviceError, InputError
 
 T = TypeVar("T")
 P = ParamSpec("P")

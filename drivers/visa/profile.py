@@ -12,9 +12,9 @@ from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
-from drivers.errors import InputError
-from drivers.section import Section
-from drivers.textfile import read_toml
+from testbed_base.errors import InputError
+from testbed_base.section import Section
+from testbed_base.textfile import read_toml
 
 Kind = Literal["generator", "analyser", "power_meter", "supply"]
 Commands = str | tuple[str, ...]

@@ -7,12 +7,12 @@ from threading import RLock
 
 import numpy as np
 
-from drivers.cleanup import attempt_all
-from drivers.errors import DeviceError, InputError
 from drivers.radio import Capture, RadioSettings, Samples
 from drivers.visa.analyser import Analyser
 from drivers.visa.generator import Generator
 from drivers.visa.instrument import OUT_OF_RANGE, RefusedError, persist
+from testbed_base.cleanup import attempt_all
+from testbed_base.errors import DeviceError, InputError
 
 # An analyser's IQ filter is flat over this fraction of its sample rate.
 _USABLE_FRACTION = 0.8

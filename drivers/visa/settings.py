@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from drivers.section import Section
+from testbed_base.section import Section
 
 Role = Literal["lo", "generator", "analyser", "power_meter", "supply"]
 Dialect = Literal["keysight", "rohde-schwarz"]

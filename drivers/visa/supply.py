@@ -3,9 +3,9 @@
 from contextlib import suppress
 
 from drivers.amplifier import Reading
-from drivers.errors import DeviceError
 from drivers.visa.instrument import Instrument, LinkError, RefusedError, operation
 from drivers.visa.settings import InstrumentSettings
+from testbed_base.errors import DeviceError
 
 _MOST_CHANNELS = 8
 

@@ -5,9 +5,9 @@ import traceback
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QFrame
 
-from drivers.cleanup import joined
-from drivers.errors import DeviceError, InputError
 from gui.widgets.controls import button, label, row, set_role
+from testbed_base.cleanup import joined
+from testbed_base.errors import DeviceError, InputError
 
 _NOTICE_MS = 8000
 _MAX_CHARACTERS = 700

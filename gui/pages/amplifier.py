@@ -16,12 +16,12 @@ from gui.views.sweep_plot import SweepPlot
 from gui.widgets.controls import button, column, label, row, set_tip, split
 from gui.widgets.routine import RoutineControls
 from gui.widgets.sidebar import sidebar
-from testbed.calibrate.guide import Guide
 from testbed.config.schema import BenchConfig
+from testbed.routines.guide import Guide
 
 if TYPE_CHECKING:
-    from testbed.sweep.record import Point
-    from testbed.sweep.summary import Summary
+    from testbed.routines.sweep.record import Point
+    from testbed.routines.sweep.summary import Summary
 
 _USUAL = ("sweep.min_aclr_db", "sweep.max_evm_percent", "sweep.step_db")
 _REDRAW_MS = 150
@@ -91,7 +91,7 @@ class AmplifierPage(QWidget):
             self._session.worker.post(self._add, point, folder)
 
         def sweep(config: BenchConfig, guide: Guide) -> "Summary":
-            from testbed.sweep.run import run_sweep
+            from testbed.routines.sweep.run import run_sweep
 
             return run_sweep(config, folder, guide, on_point)
 

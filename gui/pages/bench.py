@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 from PyQt5.QtWidgets import QWidget
 
-from drivers.errors import DeviceError
 from gui import theme
+from gui.models.devices import device_rows, read_back_rows
 from gui.session import Session
 from gui.widgets.controls import column, label, row, split
 from gui.widgets.panel import Panel
 from gui.widgets.routine import RoutineControls
 from gui.widgets.table import TextTable
 from gui.worker import Worker
-from testbed.calibrate.guide import Guide
+from testbed.bench.devices import open_benches
 from testbed.config.schema import BenchConfig
-from testbed.devices import open_benches
-from testbed.views.devices import device_rows, read_back_rows
+from testbed.routines.guide import Guide
+from testbed_base.errors import DeviceError
 
 if TYPE_CHECKING:
-    from testbed.doctor import Finding
+    from testbed.routines.doctor import Finding
 
 _COLOURS = {
     "ok": theme.GOOD,
@@ -87,7 +87,7 @@ class BenchPage(QWidget):
 
     def _begin(self, post: Callable[..., None]) -> Callable[[BenchConfig, Guide], None]:
         def job(config: BenchConfig, guide: Guide) -> None:
-            from testbed.doctor import examine
+            from testbed.routines.doctor import examine
 
             for finding in examine(config):
                 post(self._add, finding)

@@ -5,6 +5,7 @@ from PyQt5.QtWidgets import QWidget
 from calibration.entries import Calibration
 from gui import theme
 from gui.dialogs import Dialogs
+from gui.models.devices import Row, calibration_rows
 from gui.pages.calibration_form import CalibrationForm
 from gui.pages.calibration_kinds import KINDS
 from gui.session import Session
@@ -15,8 +16,7 @@ from gui.widgets.routine import RoutineControls
 from gui.widgets.sidebar import sidebar
 from gui.widgets.table import TextTable
 from gui.worker import Worker
-from testbed.calibrate.guide import Step
-from testbed.views.devices import Row, calibration_rows
+from testbed.routines.guide import Step
 
 
 class CalibrationPage(QWidget):

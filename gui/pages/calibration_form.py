@@ -5,11 +5,11 @@ from typing import Any
 
 from PyQt5.QtWidgets import QLineEdit, QWidget
 
-from drivers.errors import InputError
 from gui.dialogs import Dialogs
 from gui.pages.calibration_kinds import Input, Kind
 from gui.widgets.controls import Choice, button, column, label, row, set_role, set_tip
-from testbed.config.units import parse_quantity
+from testbed_base.errors import InputError
+from testbed_base.units import parse_quantity
 
 _EDITOR_PX = 130
 

@@ -8,12 +8,12 @@ from typing import get_args
 
 from calibration.entries import Calibration, LossPath
 from calibration.touchstone import read_touchstone
-from testbed.calibrate.guide import Guide, Step
-from testbed.calibrate.loss import store_loss
-from testbed.calibrate.power import calibrate_power
-from testbed.calibrate.range import calibrate_range
-from testbed.calibrate.response import calibrate_response
 from testbed.config.schema import BenchConfig
+from testbed.routines.calibrate.loss import store_loss
+from testbed.routines.calibrate.power import calibrate_power
+from testbed.routines.calibrate.range import calibrate_range
+from testbed.routines.calibrate.response import calibrate_response
+from testbed.routines.guide import Guide, Step
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,9 @@ from collections.abc import Callable
 
 from PyQt5.QtWidgets import QWidget
 
+from gui.models.framing import VelocityZoom
+from gui.models.history import Trails
+from gui.models.selection import Selection
 from gui.views.micro_doppler import MicroDopplerPlot
 from gui.views.phase_steps import PhaseSteps
 from gui.views.range_doppler import RangeDopplerMap
@@ -13,11 +16,8 @@ from gui.views.range_time import RangeTime
 from gui.views.target_table import TargetTable
 from gui.widgets.controls import column, split
 from testbed.radar.geometry import Coverage
+from testbed.radar.map_reading import list_targets
 from testbed.radar.result import Result
-from testbed.views.framing import VelocityZoom
-from testbed.views.history import Trails
-from testbed.views.selection import Selection
-from testbed.views.targets import list_targets
 
 # One of the five slower views is redrawn this often, so each about three times a second.
 _TURN_S = 0.06

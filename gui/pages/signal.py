@@ -4,6 +4,7 @@ import time
 
 from PyQt5.QtWidgets import QWidget
 
+from gui.models.signal import Signals, measure_signals
 from gui.views.ccdf import Ccdf
 from gui.views.constellation import Constellation
 from gui.views.envelope import Envelope
@@ -12,7 +13,6 @@ from gui.views.spectra import Spectra
 from gui.widgets.controls import column, split
 from gui.worker import Worker
 from testbed.radar.result import Result
-from testbed.views.signal import Signals, measure_signals
 
 _INTERVAL_S = 0.2
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
-from drivers.errors import InputError
+from gui.models.preview import preview
 from gui.settings.field import Field
 from gui.worker import Worker
 from testbed.config.errors import SettingError
 from testbed.config.keys import key_named
 from testbed.config.load import with_overrides
 from testbed.config.schema import BenchConfig
-from testbed.views.preview import preview
+from testbed_base.errors import InputError
 
 Edits = Mapping[str, Any]
 # Asks for a change, and later reports what was refused, or None.

@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from gui.widgets.controls import Choice, label, set_role, set_tip
 from testbed.config.keys import Key
-from testbed.config.units import format_quantity, unit_of
+from testbed_base.units import format_quantity, unit_of
 
 _TITLES = {
     "waveform.qam_order": "QAM order",

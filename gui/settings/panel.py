@@ -5,6 +5,7 @@ from functools import partial
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QGridLayout, QWidget
 
+from gui.models.scene_edits import target_names
 from gui.settings.coverage import CoverageFigures
 from gui.settings.draft import Draft, value_of
 from gui.settings.field import title_of
@@ -13,7 +14,6 @@ from gui.widgets.controls import button, column, label
 from gui.widgets.sidebar import sidebar
 from testbed.config.keys import all_keys
 from testbed.config.schema import BenchConfig
-from testbed.views.scene_edits import target_names
 
 _USUAL = (
     "waveform.bandwidth_hz",

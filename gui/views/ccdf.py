@@ -3,8 +3,8 @@
 import numpy as np
 
 from gui import theme
+from gui.models.signal import CCDF_LEVELS_DB, Signals
 from gui.widgets.panel import PlotPanel
-from testbed.views.signal import CCDF_LEVELS_DB, Signals
 
 HINT = "How often the power peaks."
 _DECADES = 5

@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 
 from gui import theme
+from gui.models.signal import Signals
 from gui.widgets.panel import PlotPanel
-from testbed.views.signal import Signals
 
 HINT = "The data that the frames carry."
 _MAX_POINTS = 1200

@@ -1,8 +1,8 @@
 """The magnitude of the first few hundred samples."""
 
 from gui import theme
+from gui.models.signal import Signals
 from gui.widgets.panel import PlotPanel
-from testbed.views.signal import Signals
 
 HINT = "Flat for FM-OFDM and CE-OFDM."
 

@@ -1,10 +1,10 @@
 """The Doppler spectrum of one range, against time."""
 
+from gui.models.selection import Selection
 from gui.widgets.waterfall import WaterfallPanel
-from testbed.radar.micro_doppler import WINDOW_S, spectrogram
+from testbed.radar.map_reading import cell_size
 from testbed.radar.result import Result
-from testbed.views.selection import Selection
-from testbed.views.targets import cell_size
+from testbed.radar.tracking.micro_doppler import WINDOW_S, spectrogram
 
 
 class MicroDopplerPlot(WaterfallPanel):

@@ -6,10 +6,10 @@ import numpy as np
 import pyqtgraph as pg
 
 from gui import theme
+from gui.models.phase_steps import phase_steps
+from gui.models.selection import Selection
 from gui.widgets.panel import PlotPanel
 from testbed.radar.result import Result
-from testbed.views.selection import Selection
-from testbed.views.targets import phase_steps
 
 HINT = "Select a target in the table or on the map."
 _MAX_POINTS = 400

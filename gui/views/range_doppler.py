@@ -3,12 +3,12 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QCheckBox, QSpinBox
 
+from gui.models.framing import VelocityZoom
 from gui.views.map_marks import MapMarks
 from gui.widgets.controls import label, row, set_tip
 from gui.widgets.image import ImagePanel, edges
+from testbed.radar.map_reading import automatic_levels_db
 from testbed.radar.result import Result
-from testbed.views.framing import VelocityZoom
-from testbed.views.targets import automatic_levels_db
 
 HINT = "Press Start to see the radar's map."
 _STEP_DB = 5

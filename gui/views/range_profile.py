@@ -7,8 +7,8 @@ from PyQt5.QtCore import Qt
 from gui import theme
 from gui.widgets.image import edges
 from gui.widgets.panel import PlotPanel
+from testbed.radar.map_reading import range_profile_db
 from testbed.radar.result import Result
-from testbed.views.targets import range_profile_db
 
 HINT = "The strongest echo at each range."
 

@@ -1,8 +1,8 @@
 """Range against time."""
 
 from gui.widgets.waterfall import WaterfallPanel
+from testbed.radar.map_reading import range_profile_db
 from testbed.radar.result import Result
-from testbed.views.targets import range_profile_db
 
 
 class RangeTime(WaterfallPanel):

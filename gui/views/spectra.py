@@ -5,8 +5,8 @@ import math
 import pyqtgraph as pg
 
 from gui import theme
+from gui.models.signal import Signals
 from gui.widgets.panel import PlotPanel
-from testbed.views.signal import Signals
 
 HINT = "Press Start to see the spectra."
 

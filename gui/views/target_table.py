@@ -8,8 +8,8 @@ from gui import theme
 from gui.views.map_marks import track_colour
 from gui.widgets.panel import Panel
 from gui.widgets.table import TextTable
+from testbed.radar.map_reading import Target
 from testbed.radar.result import Detection
-from testbed.views.targets import Target
 
 _COLUMNS = {
     "Track": "T999",

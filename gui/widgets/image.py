@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from PyQt5.QtCore import QEvent, QPointF, QRectF
 
 from gui import theme
+from gui.models.framing import Span, in_view
 from gui.widgets.panel import PlotPanel
-from testbed.views.framing import Span, in_view
 
 
 class CountedImage(pg.ImageItem):

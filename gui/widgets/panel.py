@@ -10,10 +10,10 @@ from PyQt5.QtCore import QPointF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QContextMenuEvent, QPalette
 from PyQt5.QtWidgets import QMenu, QWidget
 
-from drivers.atomic import replacing
-from drivers.errors import InputError
 from gui import theme
 from gui.widgets.controls import Readout, column, label, row
+from testbed_base.atomic import replacing
+from testbed_base.errors import InputError
 
 _PICTURE_SCALE = 2
 

@@ -7,11 +7,11 @@ from typing import Any
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QFrame, QProgressBar, QWidget
 
-from drivers.errors import DeviceError, InputError
 from gui.session import Session
 from gui.widgets.controls import button, column, label, row, set_role
-from testbed.calibrate.guide import Cancelled, Guide, Step
 from testbed.config.schema import BenchConfig
+from testbed.routines.guide import Cancelled, Guide, Step
+from testbed_base.errors import DeviceError, InputError
 
 _CANCEL_POLL_S = 0.05
 

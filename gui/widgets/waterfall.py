@@ -1,8 +1,8 @@
 """An image that scrolls with time."""
 
+from gui.models.framing import VelocityZoom
+from gui.models.history import Waterfall
 from gui.widgets.image import ImagePanel, edges
-from testbed.views.framing import VelocityZoom
-from testbed.views.history import Waterfall
 
 
 class WaterfallPanel(ImagePanel):

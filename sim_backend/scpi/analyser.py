@@ -11,8 +11,9 @@ from drivers.radio import Samples
 from drivers.visa.settings import Dialect
 from sim_backend.chain import Signal
 from sim_backend.scpi.instrument import INFINITY, NOT_A_NUMBER, EmulatedInstrument
-from sim_backend.scpi.spectrum import LineSpectrum, Real
+from sim_backend.scpi.spectrum import LineSpectrum
 from sim_backend.scpi.syntax import ScpiError, boolean, choice, format_block, integer, number
+from testbed_base.arrays import Real
 
 HERTZ = number(1, 44e9, "HZ")
 SECONDS = number(1e-7, 4000, "S")

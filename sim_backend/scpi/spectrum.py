@@ -1,11 +1,9 @@
 """What a swept analyser makes of a repeating signal."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sim_backend.chain import Signal
-
-Real = NDArray[np.float64]
+from testbed_base.arrays import Real
 
 # How far from its mean power each detector reads noise, or anything that looks like noise.
 DETECTOR_BIAS_DB = {"power": 0.0, "voltage": -1.05, "log": -2.51, "peak": 7.0, "trough": -15.0}

@@ -13,10 +13,10 @@ from typing import Annotated
 
 import typer
 
-from drivers.cleanup import joined
-from drivers.errors import DeviceError, InputError
-from testbed import shutdown
+from testbed.bench import shutdown
 from testbed.cli import commands
+from testbed_base.cleanup import joined
+from testbed_base.errors import DeviceError, InputError
 
 _FAULT, _MISTAKE, _SIGNALLED, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 128, 130, 141
 _LAST_FLUSH_S = 1.0

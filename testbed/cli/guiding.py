@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InputError
-from testbed.calibrate.guide import Guide, Step
+from testbed.routines.guide import Guide, Step
+from testbed_base.errors import InputError
 
 YesOption = Annotated[
     bool, typer.Option("--yes", "-y", help="Everything is connected: do not wait for Enter.")

@@ -4,8 +4,8 @@ from typing import Any
 
 import typer
 
-from drivers.errors import InputError
-from testbed.config.units import parse_quantity
+from testbed_base.errors import InputError
+from testbed_base.units import parse_quantity
 
 
 def quantity_option(flag: str, unit: str, help: str, positive: bool = False) -> Any:

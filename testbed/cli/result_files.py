@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from drivers.errors import InputError
 from testbed.export import DetectionsCsv, TracksCsv, save_map, save_picture
 from testbed.export.maps import MAP_FORMATS
 from testbed.export.paths import check_writable, file_format
 from testbed.export.picture import PICTURE_FORMATS
 from testbed.radar.result import Result
+from testbed_base.errors import InputError
 
 
 @contextmanager

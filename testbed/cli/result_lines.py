@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from testbed.acquisition.control import Status
+from testbed.bench.acquisition.control import Status
 from testbed.export.tables import DETECTION_FIELDS, TRACK_FIELDS
+from testbed.radar.map_reading import list_targets
 from testbed.radar.result import Detection, Result
-from testbed.views.targets import list_targets
 
 HEADINGS = (
     f"{'Range (m)':>9} {'+/-':>6}  {'Velocity (m/s)':>14} {'+/-':>6}  "

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from testbed.acquisition.control import Acquisition
+from testbed.bench.acquisition.control import Acquisition
 from testbed.cli.output import print_json, warn
 from testbed.cli.result_lines import HEADINGS, counts_line, detection_rows, json_object
 from testbed.radar.result import Result

@@ -1,6 +1,6 @@
 """A refused setting."""
 
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 
 
 class SettingError(InputError):

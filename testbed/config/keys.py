@@ -10,7 +10,6 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from drivers.textfile import excerpt
 from testbed.config.annotations import (
     child_of,
     choices_of,
@@ -23,7 +22,8 @@ from testbed.config.annotations import (
 )
 from testbed.config.errors import SettingError
 from testbed.config.schema import BenchConfig
-from testbed.config.units import unit_of
+from testbed_base.textfile import excerpt
+from testbed_base.units import unit_of
 
 Steps = tuple[str | int, ...]
 

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import InputError
-from drivers.textfile import excerpt, read_toml
 from testbed.config.annotations import child_of, choices_of, fields_of, item_of
+from testbed.config.coercion import means_unset, tidy
 from testbed.config.errors import SettingError
-from testbed.config.forgiving import means_unset, tidy
 from testbed.config.keys import Steps, dotted, folded, nearest, resolve
 from testbed.config.schema import BenchConfig
 from testbed.config.validation import validated
+from testbed_base.errors import InputError
+from testbed_base.textfile import excerpt, read_toml
 
-PRESETS = Path(__file__).parents[1] / "presets"
+PRESETS = Path(__file__).with_name("presets")
 
 # Overriding a key on the left unsets its neighbour on the right.
 _REPLACES = {

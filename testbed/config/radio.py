@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.errors import InputError
 from drivers.pluto.options import PlutoOptions
 from drivers.radio import RadioSettings
+from testbed_base.errors import InputError
 
 
 class RadioSection(PlutoOptions):

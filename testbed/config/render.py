@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from testbed.config.annotations import choices_of, default_of, entry_of, fields_of, item_of
 from testbed.config.keys import Key, describe
 from testbed.config.schema import BenchConfig
-from testbed.config.units import engineering
+from testbed_base.units import engineering
 
 _WIDTH = 100
 _COMMENT_COLUMN = 30

@@ -10,15 +10,15 @@ from pydantic import BaseModel, TypeAdapter
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, InlineTable, Item, Table
 
-from drivers.atomic import write_atomic
-from drivers.errors import InputError
-from drivers.textfile import MAX_TOML_BYTES, read_text
 from testbed.config.annotations import default_of, entry_of, fields_of, item_of
-from testbed.config.forgiving import tidy
+from testbed.config.coercion import tidy
 from testbed.config.keys import folded
 from testbed.config.load import PRESETS, config_from_tables
 from testbed.config.render import render_config, toml_value
 from testbed.config.schema import BenchConfig
+from testbed_base.atomic import write_atomic
+from testbed_base.errors import InputError
+from testbed_base.textfile import MAX_TOML_BYTES, read_text
 
 __all__ = ["config_tables", "render_config", "save_config"]
 

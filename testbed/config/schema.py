@@ -6,16 +6,16 @@ from pydantic import Field
 
 from drivers.amplifier import AmplifierSettings
 from drivers.converter import ConverterSettings
-from drivers.section import Section
 from drivers.visa.settings import Instruments
 from sim_backend.scene import Scene
 from sim_backend.settings import EmulatorSettings
-from testbed.calibrate.settings import CalibrationSettings
+from testbed.config.calibration import CalibrationSettings
 from testbed.config.radio import RadioSection
+from testbed.config.sweep import SweepSettings
 from testbed.radar.settings import ReceiverSettings
-from testbed.radar.tracker_settings import TrackerSettings
-from testbed.sweep.settings import SweepSettings
+from testbed.radar.tracking.settings import TrackerSettings
 from testbed.waveform.settings import WaveformSettings
+from testbed_base.section import Section
 
 
 class BenchConfig(Section):

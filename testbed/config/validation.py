@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from testbed.config.annotations import child_of, fields_of
+from testbed.config.coercion import shown
 from testbed.config.errors import SettingError
-from testbed.config.forgiving import shown
 from testbed.config.keys import Steps, dotted
 from testbed.config.schema import BenchConfig
-from testbed.config.units import format_quantity, unit_of
+from testbed_base.units import format_quantity, unit_of
 
 _BOUNDS = {
     "greater_than": ("gt", "is too low; give more than"),

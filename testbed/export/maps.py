@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from drivers.atomic import replacing
 from testbed.export.paths import file_format
 from testbed.radar.result import Result
+from testbed_base.atomic import replacing
 
 MAP_FORMATS = ("npz", "mat")
 _MAP_VERSION = 1

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from drivers.atomic import check_folder
-from drivers.errors import InputError
+from testbed_base.atomic import check_folder
+from testbed_base.errors import InputError
 
 
 def file_format(path: str | Path, formats: Sequence[str]) -> str:

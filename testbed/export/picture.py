@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from drivers.atomic import replacing
 from testbed.export.paths import file_format
+from testbed.radar.map_reading import automatic_levels_db, cell_size, range_profile_db
 from testbed.radar.result import Result
-from testbed.views.targets import automatic_levels_db, cell_size, range_profile_db
+from testbed_base.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +59,7 @@ def draw(result: Result) -> "Figure":
 
 def _title(result: Result) -> str:
     settings = result.capture.settings
-    waveform = f"{result.config.waveform.kind.upper()}, " if result.config else ""
+    waveform = f"{result.frame.settings.kind.upper()}, " if result.frame else ""
     return (
         f"{waveform}{settings.carrier_hz / 1e9:.6g} GHz, "
         f"{settings.sample_rate_hz / 1e6:.6g} MS/s, CPI {result.cpi}"

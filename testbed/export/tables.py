@@ -7,10 +7,9 @@ from pathlib import Path
 from types import TracebackType
 from typing import ClassVar, NamedTuple, Self
 
-from drivers.atomic import replacing
-from drivers.errors import InputError
-from testbed.radar.result import Detection, Result
-from testbed.radar.tracker import Track
+from testbed.radar.result import Detection, Result, Track
+from testbed_base.atomic import replacing
+from testbed_base.errors import InputError
 
 # The columns, and the keys of the JSON lines. Users script against them: only ever add.
 DETECTION_FIELDS = (

@@ -11,11 +11,11 @@ import zipfile
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
-from drivers.textfile import check_size, decode_text, excerpt, parse_json
 from testbed.files.limits import MAX_ARCHIVE_MEMBERS, MAX_METADATA_BYTES, check_loadable
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.sigmf import DATA, META, Dataset, interpret
+from testbed_base.textfile import check_size, decode_text, excerpt, parse_json
 
 DECOMPRESSORS: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"\x1f\x8b\x08": gzip.open,

@@ -1,6 +1,6 @@
 """Sizes past which a file is refused before anything is allocated for it."""
 
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 
 MAX_READ_SAMPLES = 2**27
 MAX_LOADED_BYTES = 2**30

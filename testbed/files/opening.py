@@ -7,9 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from drivers.errors import InputError
-from drivers.textfile import reading
-from testbed.config.units import format_quantity
 from testbed.files import archive, sigmf
 from testbed.files.matlab import is_hdf5, read_mat
 from testbed.files.numpy_files import read_npy, read_npz
@@ -19,6 +16,9 @@ from testbed.files.request import Request
 from testbed.files.runs import join_runs
 from testbed.files.sample_file import Contents, SampleFile, Segment
 from testbed.files.table import is_text, read_table
+from testbed_base.errors import InputError
+from testbed_base.textfile import reading
+from testbed_base.units import format_quantity
 
 _HEAD_BYTES = 2**15
 _STEM_ENDS = (sigmf.META, sigmf.DATA, ".sigmf-", ".sigmf", ".")

@@ -3,12 +3,12 @@
 import os
 from typing import BinaryIO
 
-from drivers.textfile import excerpt
 from testbed.files.datatypes import EXAMPLES, Datatype, parse_datatype
 from testbed.files.plausibility import likely_datatype
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.store import Piece, Store
+from testbed_base.textfile import excerpt
 
 
 def datatype_in_name(name: str) -> str | None:

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from drivers.errors import InputError
-from drivers.textfile import excerpt
+from testbed_base.errors import InputError
+from testbed_base.textfile import excerpt
 
 
 @dataclass(frozen=True)

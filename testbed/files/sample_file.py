@@ -8,11 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from drivers.errors import InputError
 from drivers.radio import Samples
-from drivers.textfile import reading
 from testbed.files.limits import MAX_READ_SAMPLES
 from testbed.files.store import Store
+from testbed_base.errors import InputError
+from testbed_base.textfile import reading
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from drivers.errors import InputError
-from drivers.textfile import excerpt, parse_json, read_text, reading
-from testbed.config.units import parse_quantity
 from testbed.files.datatypes import EXAMPLES, Datatype
 from testbed.files.limits import MAX_CHANNELS, MAX_METADATA_BYTES
 from testbed.files.raw import datatype_named, whole_samples
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents, Segment
 from testbed.files.store import Piece, Store
+from testbed_base.errors import InputError
+from testbed_base.textfile import excerpt, parse_json, read_text, reading
+from testbed_base.units import parse_quantity
 
 EXTENSION = "fmofdm"
 FULL_SCALE_KEY = f"{EXTENSION}:full_scale"

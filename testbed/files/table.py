@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.textfile import excerpt, read_text, unicode_encoding
 from testbed.files.cells import Dialect, ambiguous_cell, sniff
 from testbed.files.limits import MAX_TABLE_BYTES
 from testbed.files.names import iq_pairs, is_polar
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.store import Store
+from testbed_base.textfile import excerpt, read_text, unicode_encoding
 
 # A spreadsheet's #N/A, #DIV/0! or ##### is a lost sample, not a comment.
 _COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#(?:NV|#+)[,;\t])([#%!]|//)")

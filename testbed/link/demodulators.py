@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from drivers.errors import InputError
 from drivers.radio import Samples
 from testbed.link.acquire import Alignment, acquire, advance, derotate
 from testbed.waveform.frame import Frame
-from testbed.waveform.modulators import Complex, Indices
+from testbed_base.arrays import Complex, Indices
+from testbed_base.errors import InputError
 
 # The window starts this far into the prefix, clear of the next symbol's filter precursor.
 _BACK_OFF_SAMPLES = 8

@@ -6,7 +6,7 @@ Arrays are (symbols, subcarriers). `sent` holds what is known to have been sent,
 import numpy as np
 
 from testbed.waveform.frame import Frame
-from testbed.waveform.modulators import Complex, Real
+from testbed_base.arrays import Complex, Real
 
 # With fewer known points than this on a subcarrier, its neighbours' are pooled with them.
 _POINTS_PER_TAP = 32

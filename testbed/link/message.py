@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
 from drivers.radio import Samples
 from testbed.link.demodulators import demodulate_symbols
 from testbed.link.equalizer import equalize
 from testbed.waveform import qam
 from testbed.waveform.frame import Frame, make_frame
+from testbed_base.errors import InputError
 
 _VERSION = 1
 # The CRC-32 comes first and covers the rest: version, length and data.

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.errors import InputError
 from drivers.radio import Samples
 from testbed.link.demodulators import demodulate_symbols
 from testbed.link.equalizer import equalize
 from testbed.waveform import qam
 from testbed.waveform.frame import Frame
-from testbed.waveform.modulators import Complex
+from testbed_base.arrays import Complex
+from testbed_base.errors import InputError
 
 # Guessing gives 0.5.
 _LOST_BIT_ERROR_RATE = 0.4

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from drivers.errors import InputError
 from testbed.radar.settings import ReceiverSettings
+from testbed_base.errors import InputError
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 

@@ -6,20 +6,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
 from drivers.levels import CLIPPED
 from drivers.radio import Capture, Samples
-from testbed.radar import continuity, geometry, health
-from testbed.radar.clean_detector import CleanDetector
-from testbed.radar.doppler_map import DopplerMap
-from testbed.radar.findings import Finding, Findings
-from testbed.radar.matched_filter import Alignment, MatchedFilter
-from testbed.radar.paper_detector import PaperDetector
-from testbed.radar.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
+from testbed.radar import geometry
+from testbed.radar.clean.detector import CleanDetector
+from testbed.radar.estimates import Finding, Findings
+from testbed.radar.front_end import continuity, health
+from testbed.radar.front_end.doppler_map import DopplerMap
+from testbed.radar.front_end.int16 import as_complex
+from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter
+from testbed.radar.front_end.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
+from testbed.radar.front_end.sync import Synchroniser
+from testbed.radar.paper_receiver import PaperDetector
 from testbed.radar.result import Detection, Result
 from testbed.radar.settings import ReceiverSettings
-from testbed.radar.sync import Synchroniser
-from testbed.radar.words import as_complex
+from testbed_base.errors import InputError
 
 _LOWEST_DB = -200.0
 _NOTHING_FOUND = (

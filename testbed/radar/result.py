@@ -1,17 +1,13 @@
 """What a receiver makes of one CPI."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.radio import Capture, Samples
-
-if TYPE_CHECKING:
-    from testbed.config.schema import BenchConfig
-    from testbed.radar.tracker import Track
-    from testbed.waveform.frame import Frame
+from testbed.waveform.frame import Frame
 
 Estimator = Literal["differential", "periodogram", "static"]
 
@@ -41,6 +37,27 @@ class Detection:
     power_dbm: float | None = None
 
 
+@dataclass(frozen=True)
+class Track:
+    """A confirmed target at `time_s`.
+
+    Attributes:
+        id: Counts from 1, and is never used twice.
+        age_s: Since its first detection.
+        misses: CPIs since its last detection. Above 0, the values are predictions.
+    """
+
+    id: int
+    range_m: float
+    velocity_mps: float
+    range_std_m: float
+    velocity_std_mps: float
+    level_db: float
+    time_s: float
+    age_s: float
+    misses: int
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """One CPI, processed.
@@ -62,7 +79,7 @@ class Result:
         capture: What was processed, with its time, gaps and settings.
         tracks: The confirmed tracks after this CPI, by identity.
         frame: What was transmitted. None for a reference that is not ours, as is `config`.
-        config: The bench's settings when this capture was taken.
+        config: The bench's settings when this capture was taken, which the radar only carries.
         tx_peak_dbm: A full-scale sample's power at the antenna, where a power calibration holds.
     """
 
@@ -79,7 +96,7 @@ class Result:
     clipped: bool
     frequency_offset_hz: float
     capture: Capture
-    tracks: "tuple[Track, ...]" = ()
-    frame: "Frame | None" = None
-    config: "BenchConfig | None" = None
+    tracks: tuple[Track, ...] = ()
+    frame: Frame | None = None
+    config: Any = None
     tx_peak_dbm: float | None = None

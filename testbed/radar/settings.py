@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from drivers.section import Section
+from testbed_base.section import Section
 
 
 class ReceiverSettings(Section):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drivers.errors import InputError
-from testbed.radar.doppler import step_variance_rad2
+from testbed.radar.dsp.doppler import step_variance_rad2
 from testbed.radar.geometry import SPEED_OF_LIGHT_MPS, mps_per_hz
-from testbed.waveform.modulators import Real
+from testbed_base.arrays import Real
+from testbed_base.errors import InputError
 
 
 def slow_time_phase_variance(

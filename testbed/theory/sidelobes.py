@@ -10,7 +10,7 @@ from testbed.theory.spectrum import (
     subcarrier_variances,
 )
 from testbed.waveform.bandwidth import predict_b99
-from testbed.waveform.modulators import Complex, Real
+from testbed_base.arrays import Complex, Real
 
 
 def mean_ambiguity(waveform: FmOfdm, lags: ArrayLike, doppler: ArrayLike) -> Complex:

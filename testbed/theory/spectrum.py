@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
-from drivers.errors import InputError
-from testbed.waveform.modulators import Indices, Real
+from testbed_base.arrays import Indices, Real
+from testbed_base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 
 # Standard deviations that leave 0.5 % in each tail, and the paper's Gram-Charlier constant C.
 _ETA = NormalDist().inv_cdf(0.995)

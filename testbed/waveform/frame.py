@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from drivers.errors import InputError
 from drivers.radio import Samples
 from testbed.waveform import bandwidth, modulators, qam
-from testbed.waveform.modulators import Complex, Indices
 from testbed.waveform.settings import WaveformSettings
+from testbed_base.arrays import Complex, Indices
+from testbed_base.errors import InputError
 
 _MATCH_STEPS = 8
 _MATCH_TOLERANCE = 1e-3

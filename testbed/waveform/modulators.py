@@ -1,11 +1,8 @@
 """From QAM points, shape (symbols, subcarriers), to symbols, shape (symbols, N), in float64."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Complex = NDArray[np.complex128]
-Real = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from testbed_base.arrays import Complex, Indices, Real
 
 
 def real_message(points: Complex, subcarriers: Indices, symbol_length: int) -> Real:

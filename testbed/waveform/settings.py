@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from drivers.section import Section
+from testbed_base.section import Section
 
 WaveformKind = Literal["fm-ofdm", "ce-ofdm", "cp-ofdm"]
 

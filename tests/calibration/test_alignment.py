@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from calibration.alignment import align
 from calibration.metrics import nmse_db
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 from tests.calibration.signals import band_limited, noise, with_noise
 
 COUNT = 4096

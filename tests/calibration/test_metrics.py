@@ -4,7 +4,7 @@ from scipy.signal import resample, welch
 
 from calibration.metrics import ccdf, nmse_db, oversample, papr_at_db, papr_db
 from calibration.spectrum import spectrum
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 from tests.calibration.signals import band_limited, noise
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from calibration.range_zero import StaticPath, find_standard
-from drivers.errors import DeviceError
+from testbed_base.errors import DeviceError
 
 
 def find(paths, **options):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from calibration.touchstone import read_touchstone
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 from tests.damage import check_damage_is_reported
 
 FREQUENCY_HZ = np.array([1e9, 2.3e9, 4.1e9])

@@ -8,9 +8,9 @@ import pytest
 
 from drivers.radio import Radio, RadioSettings, Samples
 from testbed import Bench, Replay
+from testbed.bench.devices import open_devices
+from testbed.bench.emulation import emulate
 from testbed.config.load import load_config
-from testbed.devices import open_devices
-from testbed.emulation import emulate
 from testbed.waveform.frame import make_frame
 from tests.sim_backend.iiod.emulated import adi_or_skip
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers.errors import DeviceError, InputError
+from testbed_base.errors import DeviceError, InputError
 from tests.sim_backend.signals import correlate
 
 # A signal that is absent must correlate this much less than one that is there.

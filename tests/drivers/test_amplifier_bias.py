@@ -6,9 +6,9 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.amplifier import BiasSettings, CurrentLimitError
-from drivers.errors import DeviceError
+from testbed.bench.devices import open_devices
 from testbed.config.load import with_overrides
-from testbed.devices import open_devices
+from testbed_base.errors import DeviceError
 from tests.emulated import DIALECTS, emulated, start, still_on
 
 DRAIN, GATE = 1, 2

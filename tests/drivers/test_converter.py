@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from drivers.converter import ConverterSettings, plan_frequencies
-from drivers.errors import InputError
+from testbed.bench.devices import open_devices
 from testbed.config.load import with_overrides
-from testbed.devices import open_devices
+from testbed_base.errors import InputError
 from tests.emulated import TONE, emulated, start
 
 C_MPS = 299_792_458

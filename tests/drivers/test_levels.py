@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from drivers.errors import InputError
 from drivers.levels import checked_frame, level_warnings
 from drivers.radio import RadioSettings
+from testbed_base.errors import InputError
 
 
 @pytest.mark.parametrize("samples", [[], [[1, 1]], [1.01], [-2j], [np.nan]])

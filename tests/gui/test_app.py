@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from testbed.bench.devices import off
+from testbed.bench.emulation import emulate
 from testbed.config.save import save_config
-from testbed.devices import off
-from testbed.emulation import emulate
 from tests.emulated import still_on
 from tests.gui.driver import demo_config
 from tests.gui.test_rf_safety import PLUTO

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QPointF, Qt
 
-from testbed.views.selection import Selection
+from gui.models.selection import Selection
 from tests.gui.driver import demo_config, rows_of
 from tests.testbed.small_bench import mover
 

@@ -5,9 +5,9 @@ import threading
 import pytest
 from PyQt5.QtCore import Qt
 
+from testbed.bench.devices import off
+from testbed.bench.emulation import emulate
 from testbed.config.save import save_config
-from testbed.devices import off
-from testbed.emulation import emulate
 from tests.emulated import emulated, still_on
 from tests.gui.driver import demo_config, rows_of
 from tests.testbed.small_bench import mover

@@ -30,7 +30,7 @@ def benchmark(
     json: options.JsonOption = False,
 ) -> None:
     """Measure speed and memory beside their baselines. A missed target still exits with 0."""
-    from testbed.benchmark.suite import run_benchmark
+    from testbed.routines.benchmark.suite import run_benchmark
 
     for figure in run_benchmark(only or (), 1 if quick else _ROUNDS):
         if json:

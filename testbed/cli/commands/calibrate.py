@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drivers.errors import InputError
 from testbed.cli.guiding import YesOption, terminal_guide
 from testbed.cli.options import DEFAULT_BENCH, BenchOption, JsonOption, SetOption
 from testbed.cli.output import print_json, warn
 from testbed.cli.quantities import quantity_option
+from testbed_base.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.entries import Calibration
-    from testbed.calibrate.guide import Guide
     from testbed.config.schema import BenchConfig
+    from testbed.routines.guide import Guide
 
 
 class PathName(StrEnum):
@@ -58,7 +58,7 @@ def range_zero(
     json: JsonOption = False,
 ) -> None:
     """The bench's own delay, from a reflector at a known range or a cable of known length."""
-    from testbed.calibrate.range import calibrate_range
+    from testbed.routines.calibrate.range import calibrate_range
 
     def routine(config: "BenchConfig", guide: "Guide") -> "Calibration":
         return calibrate_range(config, guide, reflector_m, cable_m, velocity_factor, near_m)
@@ -80,7 +80,7 @@ def power(
     json: JsonOption = False,
 ) -> None:
     """Transmit settings in dBm, against the power meter; then the receive level in dBm."""
-    from testbed.calibrate.power import calibrate_power
+    from testbed.routines.calibrate.power import calibrate_power
 
     def routine(config: "BenchConfig", guide: "Guide") -> "Calibration":
         entry = calibrate_power(config, guide, through_loss_db, drive)
@@ -98,7 +98,7 @@ def response(
     json: JsonOption = False,
 ) -> None:
     """Amplitude and phase across the band, DC offset and IQ imbalance, through a cable."""
-    from testbed.calibrate.response import calibrate_response
+    from testbed.routines.calibrate.response import calibrate_response
 
     _run(calibrate_response, bench, overrides, yes, json)
 
@@ -150,7 +150,7 @@ def loss(
     for text in warnings:
         warn(text)
     if store:
-        from testbed.calibrate.loss import store_loss
+        from testbed.routines.calibrate.loss import store_loss
 
         store_loss(config, store.value, files, s21_db)
     if json:
@@ -164,10 +164,10 @@ def show(
     bench: BenchOption = DEFAULT_BENCH, overrides: SetOption = None, json: JsonOption = False
 ) -> None:
     """This bench's calibrations, and which of them are stale. Nothing is turned on."""
-    from testbed.calibrate.guide import Guide
-    from testbed.calibrate.session import measuring
-    from testbed.calibrate.storage import calibration_path
+    from testbed.bench.corrections.storage import calibration_path
     from testbed.config.load import load_config
+    from testbed.routines.guide import Guide
+    from testbed.routines.measurement import measuring
 
     config = load_config(bench, overrides or ())
     with measuring(config, Guide()) as session:

@@ -2,9 +2,9 @@
 
 import typer
 
-from drivers.errors import DeviceError
 from testbed.cli import options
 from testbed.cli.output import print_json
+from testbed_base.errors import DeviceError
 
 
 def register(app: typer.Typer) -> None:
@@ -20,7 +20,7 @@ def doctor(
     from dataclasses import asdict
 
     from testbed.config.load import load_config
-    from testbed.doctor import examine
+    from testbed.routines.doctor import examine
 
     faults = []
     for finding in examine(load_config(bench, overrides or ())):

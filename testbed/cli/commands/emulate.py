@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InputError
 from testbed.cli import options
 from testbed.cli.output import print_json
+from testbed_base.errors import InputError
 
 _HEADING = "Its addresses hold only while that `fmofdm emulate` runs."
 _MARK = "# Written by `fmofdm emulate`, which replaces it unless it has been edited: {:08x}\n"
@@ -37,12 +37,12 @@ def emulate(
     """Serve a bench's devices on 127.0.0.1 until Ctrl-C, and write a bench file for them."""
     import signal
 
-    from drivers.atomic import write_atomic
     from drivers.visa.settings import ROLE_NAMES
-    from testbed import emulation
+    from testbed.bench import emulation
+    from testbed.bench.instruments import check_wiring
     from testbed.config.load import bench_path, load_config
     from testbed.config.save import render_config
-    from testbed.rack import check_wiring
+    from testbed_base.atomic import write_atomic
 
     # A shell's `&` leaves Ctrl-C ignored, but scripts stop their servers with it.
     signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InputError
 from testbed.cli import options
+from testbed_base.errors import InputError
 
 _HEADING = """A bench for fmofdm, made from {bench}.
 A key or table that is commented out is unset: remove its # to use it.
@@ -31,9 +31,9 @@ def init(
     import os
     import shlex
 
-    from drivers.atomic import write_atomic
     from testbed.config.load import load_config
     from testbed.config.save import render_config
+    from testbed_base.atomic import write_atomic
 
     if file and output:
         raise InputError(f"both {file} and {output} were given; name one file")

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drivers.errors import DeviceError, InputError
 from testbed.cli.options import DEFAULT_BENCH, BenchOption, JsonOption, SetOption
+from testbed_base.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
-    from testbed.link.session import Session
+    from testbed.routines.link_trial import Session
 
 _MAX_SEND_BYTES = 2**24
 
@@ -38,13 +38,13 @@ def link(
     json: JsonOption = False,
 ) -> None:
     """Measure the EVM and bit error rate of the data that the frames carry, or send your own."""
-    from drivers.atomic import write_atomic
-    from testbed.bench import Bench
+    from testbed.bench.live import Bench
     from testbed.cli.output import print_json, warn
+    from testbed.export.constellation import save_constellation
     from testbed.export.paths import check_writable, file_format
     from testbed.export.picture import PICTURE_FORMATS
-    from testbed.link.picture import save_constellation
-    from testbed.link.session import Session
+    from testbed.routines.link_trial import Session
+    from testbed_base.atomic import write_atomic
 
     data = _data_to_send(text, send, output)
     if plot:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from drivers.errors import InputError
 from testbed.cli import options
 from testbed.cli.output import warn
+from testbed_base.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.config.schema import BenchConfig
@@ -23,7 +23,7 @@ def off(
     bench: options.BenchOption = options.DEFAULT_BENCH, overrides: options.SetOption = None
 ) -> None:
     """Turn off all RF and supplies of a bench, in a safe order."""
-    from testbed import devices
+    from testbed.bench import devices
     from testbed.config.load import load_config
 
     try:
@@ -43,9 +43,9 @@ def off(
 
 def _devices_alone(bench: str, overrides: Sequence[str]) -> "BenchConfig":
     """A mistake in some other table must not keep a transmitter on."""
-    from drivers.textfile import read_toml
     from testbed.config.keys import folded
     from testbed.config.load import bench_path, config_from_tables, split_override, with_overrides
+    from testbed_base.textfile import read_toml
 
     path = bench_path(bench)
     tables = {folded(name): table for name, table in read_toml(path).items()}

@@ -13,8 +13,8 @@ from testbed.cli.output import print_json, warn
 from testbed.cli.quantities import quantity_option
 
 if TYPE_CHECKING:
-    from testbed.sweep.record import Point
-    from testbed.sweep.summary import Summary
+    from testbed.routines.sweep.record import Point
+    from testbed.routines.sweep.summary import Summary
 
 
 def register(app: typer.Typer) -> None:
@@ -37,7 +37,7 @@ def sweep(
 ) -> None:
     """Drive an amplifier from linear into saturation with each waveform, and write a report."""
     from testbed.config.load import load_config
-    from testbed.sweep.run import run_sweep
+    from testbed.routines.sweep.run import run_sweep
 
     config = load_config(bench, overrides or ())
     reading = ""
@@ -66,8 +66,8 @@ def report(
     json: JsonOption = False,
 ) -> None:
     """Write a sweep's report again, with other limits if you like. It needs no devices."""
-    from testbed.sweep.record import RECORD_NAME, Record
-    from testbed.sweep.report import write_report
+    from testbed.routines.sweep.record import RECORD_NAME, Record
+    from testbed.routines.sweep.report import write_report
 
     limits = {"min_aclr_db": min_aclr_db, "max_evm_percent": max_evm_percent}
     given = {name: value for name, value in limits.items() if value is not None}
@@ -111,7 +111,7 @@ def fit(
     """Fit Rapp, Saleh and memory polynomial models, scored on samples that they have not seen."""
     from calibration.amplifier.fit import fit_amplifier
     from testbed.files import open_capture
-    from testbed.sweep import fit_report
+    from testbed.routines.sweep import fit_report
 
     fit_report.check_new(model_path)
     with (
@@ -161,7 +161,7 @@ def _described(point: "Point") -> str:
 
 
 def _print_summary(summary: "Summary", folder: Path, json: bool) -> None:
-    from testbed.sweep.report import PAGE_NAME
+    from testbed.routines.sweep.report import PAGE_NAME
 
     if json:
         print_json({"type": "summary", **asdict(summary), "report": folder / PAGE_NAME})

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drivers.errors import InputError
 from testbed.cli.options import BenchOption, JsonOption, SetOption
+from testbed_base.errors import InputError
 
 if TYPE_CHECKING:
-    from testbed.paper.tables import Row
+    from testbed.routines.paper.tables import Row
 
 
 def register(app: typer.Typer) -> None:
@@ -45,12 +45,12 @@ def paper(
 
     from testbed.cli.output import print_json, warn
     from testbed.config.load import load_config
-    from testbed.paper import tables
-    from testbed.paper.figures import save_figure
-    from testbed.paper.run import run_studies
-    from testbed.paper.setup import TABLE_I, setup_for
-    from testbed.paper.studies import choose_studies
-    from testbed.paper.workers import open_workers
+    from testbed.export.figures import save_figure
+    from testbed.routines.paper import tables
+    from testbed.routines.paper.run import run_studies
+    from testbed.routines.paper.setup import TABLE_I, setup_for
+    from testbed.routines.paper.studies import choose_studies
+    from testbed.routines.paper.workers import open_workers
 
     studies = choose_studies(study or ())
     setup = setup_for(load_config(bench, overrides or ()))
@@ -109,7 +109,7 @@ def _print_tables(claims: "list[Row]", findings: "list[Row]", folder: Path) -> N
     from rich.console import Console
     from rich.table import Column, Table
 
-    from testbed.paper import tables
+    from testbed.routines.paper import tables
 
     console = Console(markup=False, highlight=False, emoji=False)
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drivers.errors import InputError
 from testbed.cli import capture_options, options
 from testbed.cli.output import warn
 from testbed.cli.quantities import quantity_option
+from testbed_base.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.files import SampleFile
@@ -84,11 +84,11 @@ def process(
     json: options.JsonOption = False,
 ) -> None:
     """Replay a recording with its own settings, or match any capture against any frame."""
+    from testbed.bench.recording.batch import BatchReplay
     from testbed.cli import result_views
     from testbed.cli.result_files import result_files
     from testbed.config.load import split_override
     from testbed.files import open_capture
-    from testbed.recording.batch import BatchReplay
 
     values = (receiver, sync, max_range, frames_per_cpi, pfa)
     flagged = _given(dict(zip(_RECEIVER_FLAGS, values, strict=True)))
@@ -158,7 +158,7 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 
 def _grid(frame: "SampleFile", symbol_length: int | None, guard: int | None) -> tuple[int, int]:
     """The flags, or what a frame of our own says of itself."""
-    from testbed.recording.format import FrameHeader
+    from testbed.bench.recording.format import FrameHeader
 
     if symbol_length is not None and guard is not None:
         return symbol_length, guard

@@ -11,7 +11,7 @@ from testbed.cli import options
 from testbed.cli.quantities import quantity_option
 
 if TYPE_CHECKING:
-    from testbed.bench import Bench
+    from testbed.bench.live import Bench
     from testbed.cli.result_views import Show
 
 _LOG_INTERVAL_S = 1.0
@@ -39,7 +39,7 @@ def run(
     json: options.JsonOption = False,
 ) -> None:
     """Run the radar and show its targets, until Ctrl-C or for N CPIs."""
-    from testbed.bench import Bench
+    from testbed.bench.live import Bench
     from testbed.cli.result_files import result_files
 
     # The bench closes before the files are drawn, so that RF is not on meanwhile.

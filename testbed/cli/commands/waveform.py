@@ -26,8 +26,8 @@ def waveform(
 ) -> None:
     """Write one frame, guards included, as SigMF cf32_le."""
     from calibration.metrics import papr_db
+    from testbed.bench.recording.frame_file import write_frame
     from testbed.config.load import load_config
-    from testbed.recording.frame_file import write_frame
     from testbed.waveform.frame import make_frame
 
     config = load_config(bench, overrides or ())

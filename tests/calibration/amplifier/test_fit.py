@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from calibration.amplifier.fit import fit_amplifier
 from calibration.amplifier.models import Saleh
 from calibration.amplifier.normal_equations import NormalEquations
-from drivers.errors import InputError
+from testbed_base.errors import InputError
 from tests.calibration.signals import band_limited, noise, rapp, with_noise
 
 COUNT = 6000

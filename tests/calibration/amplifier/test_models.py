@@ -14,8 +14,8 @@ from calibration.amplifier.limits import Level, reason_to_stop
 from calibration.amplifier.model_file import load_model
 from calibration.amplifier.models import Branch, MemoryPolynomial, Rapp, Saleh, normalised
 from drivers.amplifier import AmplifierSettings
-from drivers.errors import InputError
 from sim_backend.amplifier import SimulatedAmplifier
+from testbed_base.errors import InputError
 from tests.calibration.signals import band_limited
 
 VERSION_1 = Path(__file__).parents[1] / "version-1" / "models.json"

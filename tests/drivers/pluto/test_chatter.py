@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from drivers.errors import DeviceError
 from drivers.pluto.chatter import hushed
+from testbed_base.errors import DeviceError
 from tests.drivers.pluto.session import transmitting
 from tests.sim_backend.iiod.emulated import adi_or_skip
 

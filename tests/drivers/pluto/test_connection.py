@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from drivers.errors import DeviceError
 from sim_backend.iiod import attributes as at
+from testbed_base.errors import DeviceError
 from tests.drivers.pluto.session import FRAME, SETTINGS, connect, hears_frame, transmitting
 from tests.sim_backend.iiod.emulated import adi_or_skip, eventually, plain_pluto, serve
 

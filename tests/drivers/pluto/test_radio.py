@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 
-from drivers.errors import DeviceError, InputError
 from drivers.pluto.library import load_adi
 from drivers.pluto.options import check_uri
 from sim_backend.iiod import attributes as at
 from sim_backend.scene import Scene
+from testbed_base.errors import DeviceError, InputError
 from tests.drivers.pluto.session import (
     FRAME,
     SETTINGS,

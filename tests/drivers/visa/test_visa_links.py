@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from drivers.errors import DeviceError, InputError
 from drivers.visa.connection import Connection, ExchangeError, check_address
 from drivers.visa.generator import Generator
 from drivers.visa.instrument import LinkError
@@ -21,6 +20,7 @@ from sim_backend.scpi.generator import EmulatedGenerator
 from sim_backend.scpi.server import ScpiServer
 from sim_backend.scpi.supply import EmulatedSupply
 from sim_backend.scpi.syntax import ScpiError
+from testbed_base.errors import DeviceError, InputError
 
 
 @contextmanager

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from drivers.errors import DeviceError, InputError
 from drivers.visa.analyser import OverloadError
+from testbed.bench.devices import open_devices
 from testbed.config.load import with_overrides
-from testbed.devices import open_devices
+from testbed_base.errors import DeviceError, InputError
 from tests.emulated import DIALECTS, TONE, emulated, start
 
 RATE_HZ = 245.76e6

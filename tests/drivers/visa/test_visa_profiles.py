@@ -3,13 +3,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drivers.errors import InputError
 from drivers.visa.generator import Generator
 from drivers.visa.profile import load_profile
 from drivers.visa.settings import GeneratorSettings
 from sim_backend.scpi.generator import EmulatedGenerator
 from sim_backend.scpi.server import ScpiServer
 from sim_backend.scpi.syntax import block, boolean, number, string
+from testbed_base.errors import InputError
 
 VERSION_1 = Path(__file__).with_name("profile-version-1.toml")
 

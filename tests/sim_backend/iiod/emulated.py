@@ -5,12 +5,12 @@ from contextlib import contextmanager
 
 import pytest
 
-from drivers.errors import DeviceError
 from drivers.pluto.library import load_adi
 from sim_backend.chain import SimChain
 from sim_backend.iiod.model import PlutoModel
 from sim_backend.iiod.server import IiodServer
 from sim_backend.scene import Scene
+from testbed_base.errors import DeviceError
 
 
 def adi_or_skip():

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from sim_backend.chain import SimChain
 from sim_backend.iiod.attributes import ENGINE, boot_attributes
 from sim_backend.iiod.model import PlutoModel
 from sim_backend.iiod.server import IiodServer
 from sim_backend.scene import Scene
+from testbed_base.errors import InputError
 from tests.sim_backend.iiod.emulated import eventually, serve
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")

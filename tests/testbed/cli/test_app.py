@@ -7,8 +7,8 @@ import sys
 import pytest
 import typer
 
-from drivers.errors import DeviceError, InputError
 from testbed.cli import app
+from testbed_base.errors import DeviceError, InputError
 
 
 @pytest.fixture

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from testbed.bench.devices import open_devices
+from testbed.bench.emulation import emulate
 from testbed.cli.app import run_command
 from testbed.config.load import load_config, preset_names
 from testbed.config.save import save_config
-from testbed.devices import open_devices
-from testbed.doctor import examine
-from testbed.emulation import emulate
+from testbed.routines.doctor import examine
 from tests.command import FMOFDM
 from tests.emulated import DIALECTS, WITH_A_PLUTO, emulated, start, still_on
 
@@ -22,7 +22,7 @@ MOVERS = "scene.targets=[{range_m=31.3, velocity_mps=%g, level_db=-20}, {range_m
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("testbed.doctor.libraries._OPEN_QT", "")
+    monkeypatch.setattr("testbed.routines.doctor.libraries._OPEN_QT", "")
 
 
 def movers(config, capsys):

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drivers.errors import InputError
 from testbed.cli.guiding import terminal_guide
+from testbed_base.errors import InputError
 from tests.calibration.signals import band_limited, rapp, with_noise
 from tests.testbed.cli.in_process import lines_of, outcome, refusal
 from tests.testbed.small_bench import SMALL_TOML
 
 PAD = "# GHz S DB R 50\n20 -40 0 -3 10 -9 10 -40 0\n36 -40 0 -5 20 -9 20 -40 0\n"
-STORED_SWEEP = Path(__file__).parents[1] / "sweep" / "version-1" / "sweep.json"
+STORED_SWEEP = Path(__file__).parents[1] / "routines" / "sweep" / "version-1" / "sweep.json"
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from drivers.errors import DeviceError, InputError
 from testbed.cli.commands.link import link
+from testbed_base.errors import DeviceError, InputError
 from tests.command import json_lines
 
 CABLE = ["scene.targets=[]", "scene.snr_db=20"]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from testbed.recording.frame_file import write_frame
+from testbed.bench.recording.frame_file import write_frame
 from testbed.waveform.frame import make_frame
 from tests.scenes import SMALL, Echo, received
 from tests.testbed.cli.in_process import lines_of, outcome, refusal

@@ -13,8 +13,8 @@ from testbed import Replay
 from testbed.cli.app import run_command
 from testbed.cli.output import print_json
 from tests.command import FMOFDM, fmofdm
+from tests.testbed.bench.recording.independent import read_valid, recorded_samples
 from tests.testbed.cli.in_process import lines_of, outcome, refusal
-from tests.testbed.recording.independent import read_valid, recorded_samples
 from tests.testbed.small_bench import FRAME_SAMPLES, SMALL_TOML
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

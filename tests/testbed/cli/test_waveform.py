@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from tests.testbed.bench.recording.independent import read_valid
 from tests.testbed.cli.in_process import lines_of, outcome, refusal
-from tests.testbed.recording.independent import read_valid
 
 
 def test_table_one_has_a_flat_envelope_and_its_bandwidth(tmp_path):

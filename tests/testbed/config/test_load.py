@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from sim_backend.scene import Target
 from testbed.config.errors import SettingError
 from testbed.config.keys import all_keys, key_named
 from testbed.config.load import config_from_tables, load_config, preset_names, with_overrides
 from testbed.config.save import config_tables
 from testbed.config.schema import BenchConfig
+from testbed_base.errors import InputError
 from tests.damage import check_damage_is_reported
 
 CLEAN = """\

@@ -5,8 +5,8 @@ import pytest
 import sigmf
 from numpy.testing import assert_array_equal
 
-from drivers.errors import InputError
 from testbed.files import archive, limits, open_capture
+from testbed_base.errors import InputError
 from tests.testbed.files.saved import read_clean, read_doubted, save_sigmf, signal
 
 X = signal()

@@ -9,8 +9,8 @@ import scipy.io.matlab
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from drivers.errors import InputError
 from testbed.files import limits, open_capture
+from testbed_base.errors import InputError
 from tests.testbed.files.saved import read_clean, read_doubted, signal
 
 X = signal()

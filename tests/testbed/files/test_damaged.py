@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from testbed.files import open_capture
+from testbed_base.errors import InputError
 from tests.damage import check_damage_is_reported
 from tests.testbed.files.saved import metadata, save_sigmf, signal
 from tests.testbed.files.test_arrays import SAVERS

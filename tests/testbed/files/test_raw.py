@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from drivers.errors import InputError
 from testbed.files import open_capture
+from testbed_base.errors import InputError
 from tests.testbed.files.saved import COMPLEX_TYPES, encode, read_clean, read_doubted, signal
 
 X = signal(4096)

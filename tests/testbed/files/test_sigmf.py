@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from drivers.errors import InputError
 from testbed.files import open_capture
+from testbed_base.errors import InputError
 from tests.testbed.files.saved import (
     COMPLEX_TYPES,
     encode,

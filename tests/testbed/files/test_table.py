@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from drivers.errors import InputError
 from testbed.files import open_capture
+from testbed_base.errors import InputError
 from tests.testbed.files.saved import read_clean, read_doubted, signal
 
 X = signal(40)

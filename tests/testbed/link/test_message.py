@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from testbed.link import message, message_capacity, message_frame, read_message
 from testbed.waveform import qam
 from testbed.waveform.frame import make_frame
+from testbed_base.errors import InputError
 from tests.testbed.link.air import KINDS, frame_of, through_air
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from testbed.link import data_rate_bps, demodulate
+from testbed_base.errors import InputError
 from tests.testbed.link.air import KINDS, SAMPLE_RATE_HZ, frame_of, through_air
 
 

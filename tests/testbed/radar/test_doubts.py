@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from testbed.radar.receiver import Receiver
 from testbed.radar.settings import ReceiverSettings
+from testbed_base.errors import InputError
 from tests.scenes import FR2, SMALL, Echo, match, received, receiver_for
 
 ROOM = [Echo(0, 0, 0), Echo(25.3, 140, -10)]

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from testbed.radar.cfar import Cfar
-from testbed.radar.reference import Reference
+from testbed.radar.clean.cfar import Cfar
+from testbed.radar.front_end.reference import Reference
 from tests.scenes import SMALL, Echo, received, receiver_for
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from testbed import theory
+from testbed_base.errors import InputError
 
 TABLE_I = theory.FmOfdm(0.0744, 2048, 128, 1)
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy import signal
 
-from drivers.errors import InputError
 from testbed.waveform import bandwidth
 from testbed.waveform.frame import make_frame
 from testbed.waveform.settings import WaveformSettings
+from testbed_base.errors import InputError
 
 RATE_HZ = 245.76e6
 

@@ -1,0 +1,1 @@
+"""A bench's stored calibrations: where they are kept, and how a run applies them."""

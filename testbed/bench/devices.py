@@ -1,0 +1,245 @@
+"""Opens the devices of a bench file. This is the only place that asks which radio it is."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from drivers.amplifier import Bias
+from drivers.converter import ConvertedRadio, plan_frequencies
+from drivers.pluto.options import check_uri
+from drivers.radio import Radio
+from drivers.visa.analyser import Analyser
+from drivers.visa.generator import Generator
+from drivers.visa.instrument import Instrument
+from drivers.visa.power_meter import PowerMeter
+from drivers.visa.radio import InstrumentRadio
+from drivers.visa.settings import ROLE_NAMES, Role
+from sim_backend.bench import SimBench
+from sim_backend.chain import SimChain
+from sim_backend.radio import SimRadio
+from sim_backend.scene import Scene
+from testbed.bench import shutdown
+from testbed.bench.emulation import serve_instruments
+from testbed.bench.guard import GuardedRadio
+from testbed.bench.instruments import Rack, check_wiring
+from testbed.config.schema import BenchConfig
+from testbed_base.cleanup import attempt_all, joined
+from testbed_base.errors import DeviceError, InputError
+
+State = Literal["not connected", "ready", "off", "on", "fault"]
+
+_RADIO_NAMES = {"sim": "simulator", "pluto": "Pluto", "visa": "generator and analyser"}
+
+
+@dataclass(frozen=True)
+class DeviceState:
+    """What was last heard of one device. `detail` tells of a fault."""
+
+    name: str
+    address: str
+    identity: str
+    state: State
+    detail: str = ""
+
+
+class Devices:
+    """A bench's open devices, from `open_devices`. Any thread may turn them off or close them.
+
+    Attributes:
+        radio: `transmit` powers the bench up in order, and `mute` leaves the bias on.
+        simulated: False where RF may really come out, as far as this program can tell.
+        serial: The radio's serial number, if it has one.
+        analyser, power_meter, bias: None if the bench has none. They connect at first use.
+    """
+
+    def __init__(self, config: BenchConfig) -> None:
+        check_wiring(config)
+        if config.converter:
+            plan_frequencies(config.converter, config.radio.carrier_hz)
+        self.simulated = config.radio.driver == "sim"
+        self.serial: str | None = None
+        self._sim: SimBench | None = None
+        if self.simulated:
+            self._sim, config = serve_instruments(config)
+        self._config = config
+        self._rack = rack = Rack(config)
+        self.analyser: Analyser | None = rack.analyser
+        self.power_meter: PowerMeter | None = rack.power_meter
+        self.bias: Bias | None = rack.bias
+        radio = self._connect()
+        if config.converter:
+            radio = ConvertedRadio(radio, config.converter, rack.lo)
+        retune = self._sim.retune if self._sim else lambda carrier_hz: None
+        self._guard = GuardedRadio(
+            radio, config.radio, rack.bias, rack.generators, retune, self._release
+        )
+        self.radio: Radio = self._guard
+        shutdown.close_at_exit(self)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def rf_on(self) -> bool:
+        """Also true where it could not be turned off."""
+        return self._guard.rf_on
+
+    @property
+    def chain(self) -> SimChain | None:
+        """The simulator's RF chain; None with any other radio."""
+        return self._sim.chain if self._sim else None
+
+    @property
+    def default_sync(self) -> Literal["none", "leakage"]:
+        """Only the simulator's captures can start with the frame."""
+        scene = self._sim.chain.scene if self._sim else None
+        aligned = scene and not (scene.random_start or scene.start_offset_samples)
+        return "none" if aligned else "leakage"
+
+    def set_scene(self, scene: Scene) -> None:
+        if not self._sim:
+            raise InputError('only the simulator has a scene to change; set radio.driver = "sim"')
+        self._sim.chain.scene = scene
+
+    def set_transmit_limit(self, max_tx_gain_db: float) -> None:
+        """Follow a change of `radio.max_tx_gain_db` in the bench's settings."""
+        self._guard.set_limit(max_tx_gain_db)
+
+    def states(self) -> tuple[DeviceState, ...]:
+        """The radio, then each instrument. Asks none of them, so it never blocks."""
+        radio, guard = self._config.radio, self._guard
+        others = [self._state_of(*item) for item in self._rack.instruments.items()]
+        state: State = "on" if guard.rf_on else "not connected" if guard.closed else "off"
+        fault = guard.fault or ""
+        if any(other.detail and other.detail in fault for other in others):
+            fault = ""
+        address = (radio.uri or "") if radio.driver == "pluto" else ""
+        name = _RADIO_NAMES[radio.driver]
+        return DeviceState("radio", address, name, "fault" if fault else state, fault), *others
+
+    def off(self) -> None:
+        """Turn off RF, the LO and the supplies, in that order. A failure stops none of the rest.
+
+        Raises one `DeviceError` that names each device that may still be on.
+        """
+        if not self._guard.closed:
+            self._guard.off()
+
+    def close(self) -> None:
+        """Turn everything off, as `off` does, and release it. Safe to call twice."""
+        self._guard.close()
+
+    def _connect(self) -> Radio:
+        """Reach what every run needs. If any of it fails, turn off what can still be reached."""
+        config, rack = self._config, self._rack
+        needed = [*rack.generators, rack.supply, rack.analyser if rack.generator else None]
+        if config.radio.driver == "pluto":
+            check_uri(config.radio.uri)
+        for instrument in filter(None, needed):
+            instrument.check_settings()
+        steps: list[Callable[[], None]] = []
+        try:
+            radio = self._open_radio()
+            steps.append(radio.close)
+            for instrument in filter(None, needed):
+                instrument.identify()
+        except BaseException as error:
+            steps += [generator.off for generator in rack.generators]
+            steps += [rack.bias.down] if rack.bias else []
+            with shutdown.uninterrupted():
+                attempt_all([*steps, self._release], after=error)
+            raise
+        if rack.generator and rack.analyser:
+            self.serial = f"{rack.generator.identify().serial}+{rack.analyser.identify().serial}"
+        return radio
+
+    def _open_radio(self) -> Radio:
+        section, rack = self._config.radio, self._rack
+        if self._sim:
+            return SimRadio(self._sim.chain)
+        if rack.generator and rack.analyser and (table := self._config.instruments.generator):
+            return InstrumentRadio(
+                rack.generator, rack.analyser, table.full_scale_dbm, section.reconnect_s
+            )
+        from drivers.pluto.radio import PlutoRadio
+
+        pluto = PlutoRadio(check_uri(section.uri), section)
+        self.serial = pluto.serial
+        return pluto
+
+    def _release(self) -> None:
+        shutdown.forget(self)
+        self._rack.disconnect()
+        if self._sim:
+            self._sim.close()
+
+    def _state_of(self, role: Role, instrument: Instrument) -> DeviceState:
+        state: State = "ready"
+        if instrument.fault:
+            state = "fault"
+        elif not instrument.identity or self._guard.closed:
+            state = "not connected"
+        elif isinstance(instrument, Generator) and instrument.is_on is not None:
+            state = "on" if instrument.is_on else "off"
+        elif role == "supply" and self.bias:
+            state = "on" if self.bias.may_be_on else "off"
+        address = "simulated" if self.simulated else instrument.address or ""
+        identity = str(instrument.identity or "")
+        return DeviceState(ROLE_NAMES[role], address, identity, state, instrument.fault or "")
+
+
+def open_devices(config: BenchConfig) -> Devices:
+    """Connect to a bench, turning nothing on. It is closed at exit and on SIGTERM at the latest."""
+    return Devices(config)
+
+
+def open_benches() -> tuple[Devices, ...]:
+    """All the devices that this program has opened and not yet closed."""
+    return tuple(devices for devices in shutdown.still_open() if isinstance(devices, Devices))
+
+
+def off(config: BenchConfig, on_done: Callable[[str], None] = lambda name: None) -> None:
+    """Turn a bench's RF and supplies off from whatever state a crash left them in.
+
+    Tells `on_done` of each device that is off, and raises one error about all that may not be.
+    """
+    if config.radio.driver == "sim":
+        return
+    rack = Rack(config)
+    done: list[str] = []
+    failures: list[Exception] = []
+    with shutdown.uninterrupted():
+        for name, step in _steps_to_off(config, rack):
+            try:
+                step()
+                done.append(name)
+            except (InputError, DeviceError) as error:
+                failures.append(error)
+        rack.disconnect()
+    for name in done:  # Only now, since printing can fail.
+        on_done(name)
+    if failures:
+        mistakes_only = all(isinstance(error, InputError) for error in failures)
+        raise (InputError if mistakes_only else DeviceError)(joined(failures))
+
+
+def _steps_to_off(config: BenchConfig, rack: Rack) -> Iterator[tuple[str, Callable[[], None]]]:
+    def close_pluto() -> None:
+        from drivers.pluto.radio import PlutoRadio
+
+        try:
+            PlutoRadio(check_uri(config.radio.uri), config.radio).close()
+        except DeviceError as error:
+            warning = "" if "still be on" in str(error) else ". Its RF may still be on: unplug it"
+            raise DeviceError(f"{error}{warning}") from error
+
+    if config.radio.driver == "pluto":
+        yield f"the Pluto at {config.radio.uri}", close_pluto
+    for generator in rack.generators:
+        yield generator.name, generator.off
+    if rack.supply:
+        # With no bias table the safe order is unknown, and `check_wiring` says so.
+        yield rack.supply.name, rack.bias.down if rack.bias else lambda: check_wiring(config)

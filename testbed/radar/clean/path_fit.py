@@ -1,0 +1,167 @@
+"""Joint maximum-likelihood fit of point paths to the matched filter's output.
+
+A path is a slow-time vector times a range vector, so the normal equations are products of small
+Gram matrices and the output is read only once an iteration. Amplitudes are solved exactly; delay,
+Doppler and migration take Gauss-Newton steps.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drivers.radio import Samples
+from testbed.radar.clean.fit_kernels import add_paths, evaluate, fill_slow
+from testbed.radar.clean.paths import NO_PATHS, Paths
+from testbed.radar.dsp.doppler import slow_time
+from testbed.radar.dsp.interpolation import HALF_WIDTH, PHASES, VALUE_AND_SLOPE
+from testbed.radar.front_end.reference import MARGIN_LAGS, Reference
+from testbed_base.arrays import Complex, Real
+
+_MOST_STEPS = 10
+# A step whose energy is this share of the noise changes nothing that matters.
+_CONVERGED = 0.3
+# A mover slower than this many turns a CPI differs from a ramp by less than rounding.
+_SLOWEST_CYCLES = 2e-3
+_DRIFT = Paths(np.zeros(1, complex), np.zeros(1), np.ones(1), np.zeros(1))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Fitted paths and what they leave.
+
+    Attributes:
+        variances: Shape (3, paths): of amplitude, cycles and delay, for a noise power of 1.
+        evidence: The power in each path that no mix of the others could account for.
+        drift: The static channel's complex change across the CPI, over its own size.
+        subtract: Works out `residual`, which not every fit is asked for.
+    """
+
+    paths: Paths
+    variances: Real
+    evidence: Real
+    drift: complex
+    subtract: Callable[[], Samples]
+
+    @classmethod
+    def of_nothing(cls, echoes: Samples) -> "Fit":
+        return cls(NO_PATHS, np.zeros((3, 0)), np.zeros(0), 0j, lambda: echoes)
+
+    @cached_property
+    def residual(self) -> Samples:
+        """Shape (rows, lags)."""
+        return self.subtract()
+
+
+class PathFitter:
+    """Fits movers, whose mean the static channel has absorbed, or with one row, static paths."""
+
+    def __init__(self, reference: Reference, rows: int) -> None:
+        self._pulse, self._lags, self._rows = reference.pulse, reference.lags, rows
+        self._time = slow_time(rows)
+        self.delay_limits = (
+            int(self._lags[0]) + HALF_WIDTH + 1,
+            int(self._lags[-1]) - HALF_WIDTH - 1,
+        )
+        self._step_limits = np.array([[1], [self._pulse.width], [self._pulse.width]]) / 2
+
+    def add_echoes(self, echoes: Samples, paths: Paths) -> Samples:
+        """`echoes` plus the paths' mean response, less its mean over slow time."""
+        fast = self._pulse.responses(paths.delay, self._lags)
+        return _superpose(echoes, self._slow(paths.cycles), fast, paths, 1.0)
+
+    def mean_profile(self, paths: Paths) -> Complex:
+        """The part of the paths that the static channel absorbs, shape (lags,)."""
+        means = self._slow(paths.cycles, keep_mean=True).sum(axis=2, keepdims=True)
+        fast = self._pulse.responses(paths.delay, self._lags)
+        nothing = np.zeros((1, len(self._lags)), np.complex64)
+        return _superpose(nothing, means, fast, paths, 1 / self._rows)[0].astype(complex)
+
+    def series(self, echoes: Samples, delays: Real) -> Complex:
+        """The slow-time series at each delay, shape (paths, rows)."""
+        series = np.empty((len(delays), len(echoes)), complex)
+        for index, delay in enumerate(delays.tolist()):
+            whole, phase = divmod(round(delay * PHASES), PHASES)
+            patch = echoes[:, whole + MARGIN_LAGS - HALF_WIDTH :][:, : 2 * HALF_WIDTH + 1]
+            series[index] = patch @ VALUE_AND_SLOPE[0, phase]
+        return series
+
+    def tones(self, paths: Paths) -> Complex:
+        """Each path's own slow-time series, shape (paths, rows)."""
+        return np.asarray(paths.amplitude[:, None] * self._slow(paths.cycles, keep_mean=True)[0])
+
+    def fit(
+        self,
+        migration_per_cycle: float,
+        drifting: Complex | None,
+        echoes: Samples,
+        noise: float,
+        guess: Paths,
+    ) -> Fit:
+        """Refine `guess`.
+
+        Args:
+            noise: The variance of one path's amplitude, were it alone.
+            migration_per_cycle: The sample rate over the carrier. It only bounds the migration,
+                which a strong path determines for itself.
+            drifting: The static profile, if its drift on the direct path is to be fitted too.
+        """
+        n_paths = len(guess)
+        if drifting is not None:
+            guess = guess + _DRIFT
+        count = len(guess)
+        if not count:
+            return Fit.of_nothing(echoes)
+        unknowns = np.array([guess.cycles, guess.delay, guess.migration])
+        # Weak priors steady the steps.
+        priors = np.full((3, count), noise / 2)
+        priors[1] /= self._pulse.width**2
+        priors[2] /= (np.abs(guess.cycles) * migration_per_cycle + 1e-4) ** 2
+        amplitude, spread, step = (
+            np.empty(count, complex),
+            np.empty((4, count)),
+            np.empty((3, count)),
+        )
+
+        for steps_left in reversed(range(_MOST_STEPS)):
+            slow, fast = self._slow(unknowns[0]), self._pulse.responses(unknowns[1], self._lags)
+            if drifting is not None:
+                slow[:, -1], fast[:, -1] = 0, 0
+                slow[0, -1], fast[0, -1] = self._time, drifting / drifting[MARGIN_LAGS]
+            energy = evaluate(
+                echoes, slow, fast, unknowns, priors, drifting is not None, amplitude, spread, step
+            )
+            if energy < _CONVERGED * noise or not steps_left:
+                break
+            self._advance(unknowns, step)
+
+        paths = Paths(amplitude, unknowns[1], unknowns[0], unknowns[2])
+        return Fit(
+            paths=paths[:n_paths],
+            variances=spread[:3, :n_paths],
+            evidence=(paths.power / spread[3])[:n_paths],
+            drift=0j if drifting is None else complex(amplitude[-1] / drifting[MARGIN_LAGS]),
+            subtract=lambda: _superpose(echoes, slow, fast, paths, -1.0),
+        )
+
+    def _advance(self, unknowns: Real, step: Real) -> None:
+        unknowns += np.fmin(np.fmax(step, -self._step_limits), self._step_limits)
+        cycles, delay = unknowns[:2]
+        np.fmin(np.fmax(delay, self.delay_limits[0]), self.delay_limits[1], out=delay)
+        if self._rows > 1:
+            cycles -= self._rows * np.rint(cycles / self._rows)
+            np.copysign(np.maximum(np.abs(cycles), _SLOWEST_CYCLES), cycles, out=cycles)
+
+    def _slow(self, cycles: Real, keep_mean: bool = False) -> Complex:
+        slow = np.empty((3, len(cycles), self._rows), complex)
+        fill_slow(cycles, self._rows > 1 and not keep_mean, slow)
+        return slow
+
+
+def _superpose(
+    echoes: Samples, slow: Complex, fast: Complex, paths: Paths, scale: float
+) -> Samples:
+    total = echoes.copy()
+    add_paths(slow, fast, scale * paths.amplitude, np.ascontiguousarray(paths.migration), total)
+    return total

@@ -1,0 +1,104 @@
+"""The leakage, walls and other paths at rest, from the static channel's range profile."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.radio import Samples
+from testbed.radar.clean.cfar import ordered_factor
+from testbed.radar.clean.greedy_search import Pursuit
+from testbed.radar.clean.masking import Shadows
+from testbed.radar.clean.path_fit import Fit, PathFitter
+from testbed.radar.clean.paths import NO_PATHS, Paths
+from testbed.radar.dsp.interpolation import parabola_vertex
+from testbed.radar.front_end.doppler_map import floor_power
+from testbed.radar.front_end.reference import ROUNDING_POWER, Reference
+from testbed_base.arrays import Complex, Real
+
+_MOST_SEARCHES = 10
+_UNEXPLAINED = 0.15
+
+
+class StaticSearch:
+    """Fits point paths to a profile until what is left is floor or belongs to one of them."""
+
+    def __init__(self, reference: Reference, pfa: float) -> None:
+        self._lags, self._width = reference.lags, reference.pulse.width
+        self._fitter = PathFitter(reference, rows=1)
+        self._shadows = Shadows(reference.pulse, None)
+        self._known_factor = -math.log(pfa)
+        n_cells = max(4, round(len(reference.lags) / reference.pulse.noise_lags))
+        self._measured_factor = math.log(2) * ordered_factor(n_cells, (n_cells + 1) // 2, pfa)
+
+    def search(self, profile: Complex, noise: float | None, doubt: Real) -> tuple[Fit, float]:
+        """The paths, and the floor that they stand on.
+
+        Args:
+            noise: The profile's noise power, where slow time has measured it.
+            doubt: For each lag, the power of what else may be in the profile there.
+        """
+        echoes = profile.astype(np.complex64)[None]
+        fitted = Fit.of_nothing(echoes)
+        pursuit = Pursuit(self._shadows, rows=1)
+        rounding = ROUNDING_POWER * float(np.abs(profile).max()) ** 2
+        for _ in range(_MOST_SEARCHES):
+            power = np.abs(fitted.residual[0]).astype(float) ** 2
+            floor, threshold = self._levels(power, noise, rounding)
+            new = pursuit.admit(self._peaks(power, threshold + doubt))
+            if noise is None and not len(new) and not len(fitted.paths):
+                new = self._under_own_sidelobes(echoes, power, floor, rounding)
+            if not len(new):
+                break
+            known = min(floor, noise or floor / 100)
+            fit_paths = partial(self._fitter.fit, 0.0, None, echoes, known)
+            trial = pursuit.refit(fit_paths, new, weakest=self._known_factor / 2 * known)
+            if (smears := self._smears(new, fitted, trial, threshold)).any():
+                pursuit.retract(fitted.paths, new[smears])
+            else:
+                fitted = trial
+        return fitted, floor
+
+    def _levels(self, power: Real, noise: float | None, rounding: float) -> tuple[float, float]:
+        """The floor and the threshold."""
+        floor = max(floor_power(power), rounding)
+        # Distortion that repeats with every symbol lies in the profile and nowhere else.
+        if noise is not None and floor < 2 * noise:
+            return noise, self._known_factor * noise
+        return floor, self._measured_factor * floor
+
+    def _under_own_sidelobes(
+        self, echoes: Samples, power: Real, floor: float, rounding: float
+    ) -> Paths:
+        """The strongest peak, if it crosses once its own sidelobes have left the floor."""
+        peak = self._peaks(power, np.full(len(power), 4 * floor))[:1]
+        rest = self._fitter.fit(0.0, None, echoes, floor / 100, peak).residual[0]
+        return peak[peak.power > self._levels(np.abs(rest) ** 2.0, None, rounding)[1]]
+
+    def _smears(self, new: Paths, before: Fit, after: Fit, threshold: float) -> NDArray[np.bool_]:
+        """Which new paths, beside old ones, leave much of what was there unexplained.
+
+        A path hidden in another's skirt explains it all. A distorted pulse would take a crowd.
+        """
+        reach = max(3 * self._width, 4)
+        is_beside = (np.abs(new.delay[:, None] - before.paths.delay) < reach).any(axis=1)
+        if not is_beside.any():
+            return np.asarray(is_beside)
+        around = np.abs(new.delay[:, None] - self._lags) < reach
+        left = (around * np.abs(after.residual) ** 2).max(axis=1)
+        return np.asarray(is_beside & (left > np.maximum(_UNEXPLAINED * new.power, threshold)))
+
+    def _peaks(self, power: Real, threshold: Real) -> Paths:
+        inner = power[1:-1]
+        columns = 1 + np.flatnonzero(
+            (inner > threshold[1:-1]) & (inner > power[:-2]) & (inner >= power[2:])
+        )
+        if not len(columns):
+            return NO_PATHS
+        low, high = self._fitter.delay_limits
+        columns = columns[(self._lags[columns] >= low) & (self._lags[columns] <= high)]
+        columns = columns[np.argsort(-power[columns])]
+        offsets = parabola_vertex(*np.log(power[columns + np.arange(-1, 2)[:, None]] + 1e-300))
+        zeros = np.zeros(len(columns))
+        return Paths(np.sqrt(power[columns]) + 0j, self._lags[columns] + offsets, zeros, zeros)

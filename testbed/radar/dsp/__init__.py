@@ -1,0 +1,1 @@
+"""Transforms, interpolation and Doppler estimators that know nothing of frames."""

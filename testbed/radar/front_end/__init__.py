@@ -1,0 +1,1 @@
+"""Prepares a capture for either receiver: health, synchronisation, matched filter, map."""

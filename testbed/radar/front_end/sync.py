@@ -1,0 +1,151 @@
+"""Synchronisation on the direct path: where the frame starts, and the frequency offset."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from drivers.radio import Samples
+from testbed.radar.dsp import doppler
+from testbed.radar.dsp.fft import Transform, fast_length
+from testbed.radar.dsp.interpolation import HALF_WIDTH, refine_peak
+from testbed.radar.front_end import continuity
+from testbed.radar.front_end.doppler_map import floor_power
+from testbed.radar.front_end.matched_filter import Alignment
+from testbed.radar.front_end.reference import Reference
+
+# The capture's first samples usually settle it; the whole frame is tried where they do not.
+_EXCERPT_SAMPLES = 2**14
+_FALSE_LOCK_PROBABILITY = 1e-7
+# A peak before the strongest path is the direct one if it is above _RINGING of that path, or above
+# _WEAKEST_DIRECT_PATH with the lags that follow it below _QUIET of its own power.
+_RINGING = 10 ** (-8 / 10)
+_WEAKEST_DIRECT_PATH = 10 ** (-22 / 10)
+_QUIET = 10 ** (-12 / 10)
+_QUIET_LAGS = 24
+
+_NOT_FOUND = (
+    "no direct path: the reference was not found in the capture, so range zero is unknown; "
+    "check that the transmitter is on, the gains, and that this is the frame that was sent"
+)
+
+
+class _Correlator:
+    """Correlates the first `length` samples of a capture with the frame at every cyclic shift."""
+
+    def __init__(self, frame: Samples, length: int) -> None:
+        self._size, self._length = frame.size, length
+        fft_length = fast_length(min(4 * length, frame.size + length))
+        self._hop = min(fft_length - length, frame.size)
+        starts = np.arange(0, frame.size, self._hop)[:, None]
+        pieces = frame.take(starts + np.arange(fft_length), mode="wrap")
+        self._spectra = np.fft.fft(pieces - frame.mean(), norm="forward") / np.float32(length)
+        self._forward = Transform((fft_length,))
+        self._inverse = Transform((fft_length,), inverse=True)
+        self._output = np.empty((len(starts), self._hop), np.complex64)
+
+    def correlate(self, samples: Samples) -> Samples:
+        """Element i is large where the capture begins i samples into the frame."""
+        excerpt = samples[: self._length]
+        np.subtract(excerpt, excerpt.mean(), out=self._forward.source[: self._length])
+        matched = self._forward.run().conj()
+        for spectrum, output in zip(self._spectra, self._output, strict=True):
+            np.multiply(spectrum, matched, out=self._inverse.source)
+            output[:] = self._inverse.run()[: self._hop]
+        return self._output.ravel()[: self._size]
+
+
+class Synchroniser:
+    """Takes the earliest clear path as the direct one."""
+
+    def __init__(self, reference: Reference, sample_rate_hz: float, max_offset_hz: float) -> None:
+        self._reference = reference
+        self._frame = reference.frame.ravel()
+        self._twice = np.tile(self._frame - self._frame.mean(), 2)
+        self._hz_per_rad = sample_rate_hz / (2 * np.pi * reference.period)
+        self._max_offset_hz = max_offset_hz
+        self._threshold = math.log(self._frame.size / _FALSE_LOCK_PROBABILITY)
+        excerpt = max(_EXCERPT_SAMPLES, 2 * reference.period)
+        self._quick = _Correlator(self._frame, excerpt) if 2 * excerpt < self._frame.size else None
+
+    @cached_property
+    def _thorough(self) -> _Correlator:
+        return _Correlator(self._frame, self._frame.size)
+
+    def align(self, samples: Samples) -> tuple[Alignment | None, str | None]:
+        """The alignment, if a path was found, and a warning, if it is in doubt."""
+        quick = None
+        if self._quick is not None:
+            quick = self._lock(samples, self._quick.correlate(samples), excerpt=True)
+            if quick is not None and quick[1] is None:
+                return quick
+        thorough = self._lock(samples, self._thorough.correlate(samples), excerpt=False)
+        return thorough or quick or (None, _NOT_FOUND)
+
+    def _lock(
+        self, samples: Samples, correlation: Samples, *, excerpt: bool
+    ) -> tuple[Alignment, str | None] | None:
+        size = len(correlation)
+        magnitude = np.abs(correlation)
+        strongest = int(magnitude.argmax())
+        threshold = self._threshold * floor_power(correlation)
+        if magnitude[strongest] ** 2 <= threshold * (4 if excerpt else 1):
+            return None
+        if excerpt:
+            # A frame with repeated parts matches an excerpt in more than one place.
+            rivals = np.flatnonzero(magnitude > 0.7 * magnitude[strongest])
+            distances = np.abs((rivals - strongest + size // 2) % size - size // 2)
+            if distances.max() > len(self._reference.lags):
+                return None
+
+        position = strongest + self._lead(magnitude, strongest, threshold)
+        taps = position - np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
+        fraction, _ = refine_peak(correlation.take(taps, mode="wrap")[None])
+        start = -position % size
+        offset_rad, doubt = self._frequency_offset(samples, start)
+        return Alignment(start, fraction, offset_rad), doubt
+
+    def _lead(self, magnitude: np.ndarray, strongest: int, threshold: float) -> int:
+        """By how many samples the earliest clear path precedes the strongest."""
+        pulse = self._reference.pulse
+        leads = np.arange(min(self._reference.lags[-1], len(magnitude) // 2))
+        power = magnitude.take(strongest + leads, mode="wrap") ** 2
+        sidelobes = np.maximum(8 * pulse.envelope(-leads.astype(float)), _WEAKEST_DIRECT_PATH)
+        clear = power > np.maximum(1.5 * threshold, power[0] * sidelobes)
+        clear[1:-1] &= (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])
+        lead = 0
+        peaks = np.flatnonzero(clear[:-1])
+        for peak in peaks[np.argsort(-power[peaks])].tolist():
+            # It may still be the sidelobe of a stronger early path, or one crest of the ringing
+            # that a real receiver puts before a strong one. A path has a quiet stretch behind it.
+            is_sidelobe = power[peak] < 8 * power[lead] * pulse.envelope(lead - peak)
+            is_ringing = power[peak] < _RINGING * power[0] and (
+                np.median(power[max(peak - _QUIET_LAGS, 0) : peak]) > _QUIET * power[peak]
+            )
+            if peak > lead and not is_sidelobe and not is_ringing:
+                lead = peak
+        return lead
+
+    def _frequency_offset(self, samples: Samples, start: int) -> tuple[float, str | None]:
+        reference = self._reference
+        if reference.rows == 1:
+            return 0.0, None
+        size = self._frame.size
+        rotated = self._twice[size - start :][:size].reshape(reference.frame.shape)
+        series = np.vecdot(rotated, samples.reshape(-1, *rotated.shape)).ravel().astype(complex)
+        offset_rad = float(doppler.periodogram_step_rad(series))
+
+        if continuity.breaks_off(series):
+            return offset_rad, continuity.BROKEN
+
+        turned = series * np.exp(-1j * offset_rad * np.arange(len(series)))
+        phase_variance_rad2 = turned.var() / (2 * abs(turned.mean()) ** 2 + 1e-300)
+        std_rad = math.sqrt(doppler.step_variance_rad2(phase_variance_rad2, len(series)))
+        offset_hz = offset_rad * self._hz_per_rad
+        if abs(offset_hz) <= self._max_offset_hz + 5 * std_rad * self._hz_per_rad:
+            return offset_rad, None
+        return offset_rad, (
+            f"no direct path at rest: the path taken as range zero is {offset_hz:+.0f} Hz off, so "
+            "it may be a moving echo, and ranges and velocities are only relative to it; let more "
+            "of the transmitter leak in, or raise receiver.max_offset_hz if the oscillators differ"
+        )

@@ -1,0 +1,1 @@
+"""What follows CPIs in order: tracks and micro-Doppler."""

@@ -1,0 +1,1 @@
+"""Procedures with a start, an end and a report."""

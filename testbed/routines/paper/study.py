@@ -1,0 +1,29 @@
+"""What a study is: a seeded trial, and a report on many of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.export.figures import Figure
+from testbed.routines.paper.claims import Claim, Finding
+from testbed.routines.paper.setup import Setup
+from testbed.routines.paper.statistics import Outcome, Trials
+
+
+@dataclass(frozen=True)
+class Report:
+    claims: Sequence[Claim] = ()
+    figures: Sequence[Figure] = ()
+    findings: Sequence[Finding] = ()
+
+
+@dataclass(frozen=True)
+class Study:
+    """`trial` runs on a worker, and every number that it returns is averaged over the trials."""
+
+    name: str
+    trial: Callable[[Setup, np.random.Generator], Outcome]
+    report: Callable[[Setup, Trials], Report]
+    quick_trials: int
+    full_trials: int

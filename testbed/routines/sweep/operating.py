@@ -1,0 +1,146 @@
+"""The amplifier's own figures, and a waveform's highest output within limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from calibration.amplifier.curves import Compression, compression
+from testbed.routines.sweep.record import Point
+from testbed.waveform.settings import WaveformKind
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The amplifier itself, from a constant envelope. None is what the sweep did not reach.
+
+    Attributes:
+        op1db: In the summary's `unit`, as are `psat` and `highest_output`.
+    """
+
+    waveform: WaveformKind
+    gain_db: float | None
+    ip1db_dbm: float | None
+    op1db: float | None
+    psat: float | None
+    highest_output: float
+    deepest_compression_db: float
+    started_linear: bool
+
+
+@dataclass(frozen=True)
+class Operating:
+    """A waveform's highest output within limits, interpolated between the points either side.
+
+    Attributes:
+        output_back_off_db: Below Psat. `input_back_off_db` is below Psat less the linear gain.
+        limited_by: "ACLR", "EVM", or None if the last drive was still within both.
+    """
+
+    output: float
+    output_back_off_db: float | None
+    input_back_off_db: float | None
+    aclr_db: float | None
+    evm_percent: float | None
+    drain_efficiency_percent: float | None
+    pae_percent: float | None
+    limited_by: str | None
+
+
+@dataclass(frozen=True)
+class Advantage:
+    """A constant envelope against CP-OFDM, both within the same limits.
+
+    Attributes:
+        min_aclr_db: The user's limit or, if `relaxed`, what the constant envelope does reach.
+        range_factor: The fourth root of the power ratio, by the radar equation.
+        cut_short: Those of the two whose sweep ended before a limit or saturation did, so that
+            the difference is not yet the amplifier's.
+    """
+
+    waveform: WaveformKind
+    min_aclr_db: float
+    relaxed: bool
+    output: float
+    baseline_output: float
+    power_db: float
+    range_factor: float
+    cut_short: tuple[WaveformKind, ...]
+
+
+def compression_of(points: Sequence[Point]) -> Compression:
+    """Against the input in dBm if every point has it, since that corrects the gain steps."""
+    return compression(drives_db(points), [point.output_db for point in points])
+
+
+def drives_db(points: Sequence[Point]) -> list[float]:
+    measured = [point.input_dbm for point in points if point.input_dbm is not None]
+    return measured if len(measured) == len(points) else [point.drive_db for point in points]
+
+
+def amplifier_figures(points: Sequence[Point], curve: Compression) -> Figures:
+    input_known = all(point.input_dbm is not None for point in points)
+    return Figures(
+        waveform=points[0].waveform,
+        gain_db=curve.gain_db if all(point.gain_db is not None for point in points) else None,
+        ip1db_dbm=curve.p1db_input if input_known else None,
+        op1db=curve.p1db_output,
+        psat=curve.saturated_output,
+        highest_output=max(point.output_db for point in points),
+        deepest_compression_db=curve.deepest_db,
+        started_linear=curve.started_linear,
+    )
+
+
+def operating_point(
+    points: Sequence[Point], min_aclr_db: float, max_evm_percent: float, curve: Compression | None
+) -> Operating | None:
+    def margins_db(point: Point) -> dict[str, float]:
+        margins = {}
+        if point.aclr_db is not None:
+            margins["ACLR"] = point.aclr_db - min_aclr_db
+        if point.evm_percent is not None:
+            margins["EVM"] = 20 * math.log10(max_evm_percent / max(point.evm_percent, 1e-9))
+        return margins
+
+    passing = [
+        i for i, point in enumerate(points) if min(margins_db(point).values(), default=0) >= 0
+    ]
+    if not passing:
+        return None
+    # On a plateau the readings differ only by noise, which must not pick the operating point.
+    highest = max(points[i].output_db for i in passing)
+    index = max(i for i in passing if points[i].output_db >= highest - 0.05)
+    inside, outside = points[index], points[min(index + 1, len(points) - 1)]
+    before, after = margins_db(inside), margins_db(outside)
+    crossings = {
+        name: margin / (margin - after[name]) for name, margin in before.items() if after[name] < 0
+    }
+    limited_by = min(crossings, key=crossings.__getitem__, default=None)
+    share = crossings[limited_by] if limited_by and outside.output_db > inside.output_db else 0.0
+
+    def between(field: str) -> float | None:
+        low, high = getattr(inside, field), getattr(outside, field)
+        if low is None or high is None:
+            return low
+        if field == "evm_percent" and low > 0:  # In decibels, as its margin is.
+            return low * (high / low) ** share
+        return low + share * (high - low)
+
+    output = inside.output_db + share * (outside.output_db - inside.output_db)
+    output_back_off_db = input_back_off_db = None
+    if curve and curve.saturated_output is not None:
+        output_back_off_db = curve.saturated_output - output
+        drives = drives_db(points)
+        drive_db = drives[index] + share * (outside.drive_db - inside.drive_db)
+        linear_output = drive_db + compression_of(points).gain_db
+        input_back_off_db = curve.saturated_output - linear_output
+    return Operating(
+        output,
+        output_back_off_db,
+        input_back_off_db,
+        between("aclr_db"),
+        between("evm_percent"),
+        between("drain_efficiency_percent"),
+        between("pae_percent"),
+        limited_by,
+    )

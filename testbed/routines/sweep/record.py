@@ -1,0 +1,124 @@
+"""What a sweep has measured so far. It is saved after every point, and resumed from."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from calibration.amplifier.limits import Level
+from calibration.stored import Stored, now
+from drivers.radio import Samples
+from testbed.waveform.settings import WaveformKind
+from testbed_base.atomic import replacing
+from testbed_base.section import Section
+
+RECORD_NAME = "sweep.json"
+CAPTURES_FOLDER = "captures"
+
+
+class Point(Section):
+    """One waveform at one drive, at the amplifier's ports. None is what the bench cannot measure.
+
+    Attributes:
+        drive_db: The mean drive against a full-scale carrier at a tx_gain_db of 0.
+        output_db: `output_dbm` where that is known, else dBFS at the receiver.
+        aclr_db: The worse of the two sides.
+        papr_db: Of the captured output, at the sample rate.
+    """
+
+    waveform: WaveformKind
+    tx_gain_db: float
+    drive_db: float
+    output_db: float
+    input_dbm: float | None = None
+    output_dbm: float | None = None
+    gain_db: float | None = None
+    aclr_db: float | None = None
+    aclr_lower_db: float | None = None
+    aclr_upper_db: float | None = None
+    evm_percent: float | None = None
+    papr_db: float | None = None
+    drain_v: float | None = None
+    drain_a: float | None = None
+    drain_efficiency_percent: float | None = None
+    pae_percent: float | None = None
+
+    @property
+    def level(self) -> Level:
+        return Level(self.tx_gain_db, self.output_db, self.drain_a)
+
+
+class Signal(Section):
+    """A waveform as it was sent. The oversampled PAPR is after ideal 4-times interpolation.
+
+    Attributes:
+        rare_papr_db: The oversampled level that one sample in 10,000 exceeds.
+    """
+
+    b99_hz: float
+    samples: int
+    papr_db: float
+    oversampled_papr_db: float
+    rare_papr_db: float
+
+
+class Method(Section):
+    """How the points are measured. A sweep is resumed only by the same method.
+
+    Attributes:
+        sources: For each quantity, what measures it.
+        gaps: What this bench cannot measure, and what it would take.
+        settings: The bench, and the keys of its file that the readings depend on.
+    """
+
+    simulated: bool
+    carrier_hz: float
+    sample_rate_hz: float
+    channel_bandwidth_hz: float
+    channel_spacing_hz: float
+    sources: dict[str, str]
+    gaps: tuple[str, ...]
+    settings: dict[str, Any]
+
+
+class Record(Stored):
+    """The readings of one sweep.
+
+    Attributes:
+        instruments: What each device said that it was.
+        ends: Why each finished waveform's drive stopped rising.
+        faulted: The waveforms that a device ended, which are not driven further on resuming.
+    """
+
+    FORMAT = "fmofdm-sweep"
+    REMEDY = "name the folder of a sweep, or a new one"
+
+    date: datetime = Field(default_factory=now)
+    method: Method
+    min_aclr_db: float
+    max_evm_percent: float
+    signals: dict[WaveformKind, Signal] = Field(default_factory=dict)
+    instruments: dict[str, str] = Field(default_factory=dict)
+    points: tuple[Point, ...] = ()
+    ends: dict[WaveformKind, str] = Field(default_factory=dict)
+    faulted: tuple[WaveformKind, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def points_of(self, waveform: WaveformKind) -> list[Point]:
+        return [point for point in self.points if point.waveform == waveform]
+
+    def changed(self, **fields: object) -> "Record":
+        return self.model_copy(update=fields)
+
+
+def samples_path(folder: Path, waveform: WaveformKind, tx_gain_db: float | None) -> Path:
+    """Where the output at a gain is kept or, with None, the input."""
+    name = "input" if tx_gain_db is None else f"output_{tx_gain_db:+06.2f}dB"
+    return folder / CAPTURES_FOLDER / f"{waveform}_{name}.npy"
+
+
+def save_samples(samples: Samples, path: Path) -> None:
+    with replacing(path, make_folders=True) as temporary:
+        np.save(temporary, samples.ravel().astype(np.complex64))

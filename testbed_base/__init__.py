@@ -1,0 +1,1 @@
+"""What every other package needs: errors, warnings, settings tables, units and file helpers."""
