@@ -27,7 +27,7 @@ _MOST_BOOST_DB = 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class ProbeReading:
     """What one capture of the probe shows. `response` is at its tones, with a mean of 1."""
 
     dc: complex
@@ -57,7 +57,7 @@ class Probe:
             phase_rad = np.angle(fft.fft(np.exp(1j * np.angle(period)))[self.bins])
         return (period * (_PROBE_PEAK / np.abs(period).max())).astype(np.complex64)
 
-    def read(self, capture: Samples) -> Reading:
+    def read(self, capture: Samples) -> ProbeReading:
         """From three or more whole periods, starting anywhere."""
         dc = complex(capture.mean(dtype=complex))
         centred = capture.astype(complex) - dc
@@ -78,10 +78,10 @@ class Probe:
             for part in alignment.apply(self.samples, clean)
         )
         response = received[self.bins] / sent[self.bins]
-        return Reading(dc, image, response / response.mean())
+        return ProbeReading(dc, image, response / response.mean())
 
     def combine(
-        self, readings: Sequence[Reading], waveform: Spectrum, sample_rate_hz: float
+        self, readings: Sequence[ProbeReading], waveform: Spectrum, sample_rate_hz: float
     ) -> ResponseCalibration:
         """The mean of the readings, less the gain and delay that `waveform` sees through it.
 
@@ -104,7 +104,7 @@ class Probe:
         )
 
 
-def check_steady(readings: Sequence[Reading]) -> None:
+def check_steady(readings: Sequence[ProbeReading]) -> None:
     """Refuse two or more readings that differ too much for their mean to correct anything."""
     responses = np.array([reading.response for reading in readings])
     scatter_db = db(mean_power(responses - responses.mean(axis=0)) / (len(readings) - 1))

@@ -4,6 +4,7 @@ from typing import TypeVar
 
 from calibration.entries import Calibration, Conditions, Entry, LossCalibration, LossPath
 from calibration.stored import Stored
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 EntryT = TypeVar("EntryT", bound=Entry)
 
@@ -24,6 +25,10 @@ class Calibrations(Stored):
     def __bool__(self) -> bool:
         return bool(self.measured or self.notices)
 
+    @property
+    def warnings(self) -> Warnings:
+        return tuple(CodedWarning(Code.FOREIGN_CALIBRATION, text) for text in self.notices)
+
     def entries(self) -> dict[str, Calibration]:
         """The newest of each name, whether or not it holds."""
         return {entry.name: entry for entry in self.measured}
@@ -40,12 +45,15 @@ class Calibrations(Stored):
         entry = self.find(LossCalibration, f"{path} loss", conditions)
         return None if entry is None else -entry.s21_db
 
-    def stale(self, conditions: Conditions) -> dict[str, str]:
+    def stale(self, conditions: Conditions) -> dict[str, CodedWarning]:
         """A warning for each name that was measured, but never at these settings."""
         holding = self.holding(conditions)
         return {
-            name: f"the {name} calibration of {entry.date:%Y-%m-%d} is stale and is not applied: "
-            f"{', '.join(entry.changes(conditions))}; calibrate again, or restore the setting"
+            name: CodedWarning(
+                Code.STALE_CALIBRATION,
+                f"the {name} calibration of {entry.date:%Y-%m-%d} is stale and is not applied: "
+                f"{', '.join(entry.changes(conditions))}; calibrate again, or restore the setting",
+            )
             for name, entry in self.entries().items()
             if name not in holding
         }

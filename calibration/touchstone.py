@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from testbed_base.errors import InputError
 from testbed_base.textfile import excerpt, read_text
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 MAX_TOUCHSTONE_BYTES = 2**26
 MAX_PORTS = 256
@@ -37,7 +38,7 @@ class Network:
     path: Path
     frequency_hz: NDArray[np.float64]
     s: NDArray[np.complex128]
-    warnings: tuple[str, ...] = ()
+    warnings: Warnings = ()
 
     def s21_db(self, frequency_hz: float) -> float:
         """Gain from port 1 to port 2, interpolated in dB and never extrapolated."""
@@ -145,7 +146,9 @@ def _ports(path: Path, sheet: _Sheet) -> int:
     return int(stated)
 
 
-def _records(rows: list[Row], width: int, ports: int, warnings: list[str]) -> NDArray[np.float64]:
+def _records(
+    rows: list[Row], width: int, ports: int, warnings: list[CodedWarning]
+) -> NDArray[np.float64]:
     """One row for each frequency, gathered from as many lines as it takes."""
     records: list[list[float]] = []
     record: list[float] = []
@@ -168,7 +171,9 @@ def _records(rows: list[Row], width: int, ports: int, warnings: list[str]) -> ND
     if not records:
         raise InputError(f"has too few numbers for a {ports}-port file; check its extension")
     if record:
-        warnings.append("its last frequency is cut off and was left out")
+        warnings.append(
+            CodedWarning(Code.FILE_CUT_OFF, "its last frequency is cut off and was left out")
+        )
     return np.array(records)
 
 
@@ -222,7 +227,11 @@ def _network(path: Path, sheet: _Sheet) -> Network:
         raise InputError("holds no data; export it again")
     warnings = []
     if sheet.options is None:
-        warnings.append("has no option line, so # GHz S MA R 50 is assumed")
+        warnings.append(
+            CodedWarning(
+                Code.FILE_LAYOUT_GUESSED, "has no option line, so # GHz S MA R 50 is assumed"
+            )
+        )
     options, ports = _options(sheet.options or ""), _ports(path, sheet)
     ohms = tuple(_numbers(sheet.keywords.get("reference", ""), "[Reference]"))
     ohms = ohms or options.reference_ohm
@@ -235,7 +244,12 @@ def _network(path: Path, sheet: _Sheet) -> Network:
     records = _records(sheet.rows, width, ports, warnings)
     stated = sheet.keywords.get("number of frequencies", str(len(records)))
     if stated != str(len(records)):
-        warnings.append(f"announces {excerpt(stated)} frequencies and holds {len(records)}")
+        warnings.append(
+            CodedWarning(
+                Code.FILE_DAMAGED,
+                f"announces {excerpt(stated)} frequencies and holds {len(records)}",
+            )
+        )
 
     first, second = records[:, 1::2], records[:, 2::2]
     with np.errstate(all="ignore"):
@@ -252,11 +266,26 @@ def _network(path: Path, sheet: _Sheet) -> Network:
 
     # The segments of a segmented sweep share their end points, but a second sweep is a doubt.
     if (np.diff(frequency_hz) < 0).any():
-        warnings.append("its frequencies do not rise; they were sorted, and repeats left out")
+        warnings.append(
+            CodedWarning(
+                Code.FILE_DAMAGED,
+                "its frequencies do not rise; they were sorted, and repeats left out",
+            )
+        )
     frequency_hz, order = np.unique(frequency_hz, return_index=True)
     if set(ohms) != {50}:
         listed = ", ".join(f"{ohm:g}" for ohm in dict.fromkeys(ohms))
-        warnings.append(f"its S-parameters hold for {listed} ohm, not for a 50 ohm bench")
+        warnings.append(
+            CodedWarning(
+                Code.REFERENCE_IMPEDANCE,
+                f"its S-parameters hold for {listed} ohm, not for a 50 ohm bench",
+            )
+        )
     if ports > 2:
-        warnings.append(f"has {ports} ports; S21 is the path from port 1 to port 2")
-    return Network(path, frequency_hz, s[order], tuple(f"{path}: {w}" for w in warnings))
+        warnings.append(
+            CodedWarning(
+                Code.FILE_LAYOUT_GUESSED,
+                f"has {ports} ports; S21 is the path from port 1 to port 2",
+            )
+        )
+    return Network(path, frequency_hz, s[order], tuple(w.about(path) for w in warnings))

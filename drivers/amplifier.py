@@ -9,7 +9,7 @@ from typing import Protocol, Self
 
 from pydantic import Field, model_validator
 
-from testbed_base.errors import DeviceError
+from testbed_base.errors import BadKeysError, DeviceError
 from testbed_base.section import Section
 
 # A rail counts as having reached its setting within this much, plus the fraction below.
@@ -47,13 +47,22 @@ class BiasSettings(Section):
     def _consistent(self) -> Self:
         gate = (self.gate_channel, self.pinch_off_v, self.quiescent_a)
         if None in gate and gate[:2] != (None, None):
-            raise ValueError("a gate needs all of gate_channel, pinch_off_v and quiescent_a")
+            raise BadKeysError(
+                "a gate needs all of gate_channel, pinch_off_v and quiescent_a",
+                "gate_channel",
+                "pinch_off_v",
+                "quiescent_a",
+            )
         if self.gate_channel == self.drain_channel:
-            raise ValueError("gate_channel and drain_channel must differ")
+            raise BadKeysError(
+                "gate_channel and drain_channel must differ", "gate_channel", "drain_channel"
+            )
         if (self.quiescent_a or 0) >= self.drain_limit_a:
-            raise ValueError("quiescent_a must be below drain_limit_a")
+            raise BadKeysError(
+                "quiescent_a must be below drain_limit_a", "quiescent_a", "drain_limit_a"
+            )
         if self.pinch_off_v is not None and self.pinch_off_v >= self.max_gate_v:
-            raise ValueError("pinch_off_v must be below max_gate_v")
+            raise BadKeysError("pinch_off_v must be below max_gate_v", "pinch_off_v", "max_gate_v")
         return self
 
 
@@ -74,7 +83,7 @@ class AmplifierSettings(Section):
 
 
 @dataclass(frozen=True)
-class Reading:
+class RailReading:
     """What a supply's channel really delivers."""
 
     voltage_v: float
@@ -106,7 +115,7 @@ class Rails(Protocol):
 
     def is_on(self, channel: int) -> bool: ...
 
-    def measure(self, channel: int) -> Reading: ...
+    def measure(self, channel: int) -> RailReading: ...
 
 
 class Bias:
@@ -151,7 +160,7 @@ class Bias:
                     "and only then its gate"
                 ) from error
 
-    def measure(self) -> Reading:
+    def measure(self) -> RailReading:
         """The drain's measured voltage and current."""
         bias = self._settings
         reading = self._supply.measure(bias.drain_channel)
@@ -210,8 +219,8 @@ class Bias:
             )
 
     def _settled(
-        self, channel: int, is_right: Callable[[Reading], bool], pause: Callable[[float], None]
-    ) -> Reading:
+        self, channel: int, is_right: Callable[[RailReading], bool], pause: Callable[[float], None]
+    ) -> RailReading:
         """The first reading that is right, or one taken after all of `settle_s`."""
         deadline = time.monotonic() + self._settings.settle_s
         while time.monotonic() < deadline:
@@ -247,9 +256,9 @@ class Bias:
             raise _CutShortError
 
 
-def _reached(reading: Reading, voltage_v: float) -> bool:
+def _reached(reading: RailReading, voltage_v: float) -> bool:
     return abs(reading.voltage_v - voltage_v) <= _RAIL_TOLERANCE_V + _RAIL_TOLERANCE * voltage_v
 
 
-def _discharged(reading: Reading) -> bool:
+def _discharged(reading: RailReading) -> bool:
     return abs(reading.voltage_v) <= _DISCHARGED_V

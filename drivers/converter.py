@@ -7,7 +7,7 @@ from pydantic import Field
 
 from drivers.radio import Capture, Radio, RadioSettings, Samples
 from testbed_base.cleanup import attempt_all
-from testbed_base.errors import InputError
+from testbed_base.errors import BadKeysError, InputError
 from testbed_base.section import Section
 
 # A hand-set LO may be this far from the plan, as a fraction: a rounded entry.
@@ -107,8 +107,8 @@ class ConvertedRadio:
         plan = plan_frequencies(self._converter, wanted.carrier_hz)
         try:
             chosen = self._radio.configure(replace(wanted, carrier_hz=plan.if_hz))
-        except InputError as error:
-            if "carrier_hz" not in str(error):
+        except BadKeysError as error:
+            if "carrier_hz" not in error.keys:
                 raise
             raise InputError(f"{error} (behind a converter, change converter.if_hz)") from error
         level_dbm = self._converter.lo_power_dbm

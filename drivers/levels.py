@@ -6,9 +6,7 @@ import numpy as np
 
 from drivers.radio import RadioSettings, Samples
 from testbed_base.errors import InputError
-
-# How a radio's warning of clipping begins.
-CLIPPED = "the receiver clipped"
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 _TOP_WORD = 2047 / 2048
 _AIM_DBFS = -12.0
@@ -34,7 +32,7 @@ def level_warnings(
     samples: Samples,
     settings: RadioSettings,
     rx_gain_range_db: tuple[float, float] = (-math.inf, math.inf),
-) -> tuple[str, ...]:
+) -> Warnings:
     """Say so if a 12-bit capture clipped or is lost in rounding, with the gain to try."""
     words = samples.view(np.float32)
     peak = float(max(words.max(), -words.min()))
@@ -47,12 +45,22 @@ def level_warnings(
         remedy = f"try radio.rx_gain_db = {gain_db}"
         if gain_db < lowest_db:
             remedy = "lower radio.tx_gain_db or add an attenuator"
-        return (f"{CLIPPED} in {100 * clipped:.2g} % of the samples; {remedy}",)
+        return (
+            CodedWarning(
+                Code.CLIPPED,
+                f"the receiver clipped in {100 * clipped:.2g} % of the samples; {remedy}",
+            ),
+        )
     peak_dbfs = 20 * math.log10(max(peak, 2**-12))
     if peak_dbfs < _WEAK_DBFS:
         gain_db = math.floor(min(settings.rx_gain_db + _AIM_DBFS - peak_dbfs, highest_db))
         remedy = "check the cables and antennas, or raise radio.tx_gain_db"
         if gain_db > settings.rx_gain_db:
             remedy = f"try radio.rx_gain_db = {gain_db}, or {remedy}"
-        return (f"too little signal: it peaks at {peak_dbfs:.0f} dBFS or less; {remedy}",)
+        return (
+            CodedWarning(
+                Code.WEAK_SIGNAL,
+                f"too little signal: it peaks at {peak_dbfs:.0f} dBFS or less; {remedy}",
+            ),
+        )
     return ()

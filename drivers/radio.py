@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed_base.warning import Warnings, coded
+
 Samples = NDArray[np.complex64]
 
 
@@ -44,7 +46,11 @@ class Capture:
     settings: RadioSettings
     time_s: float = 0.0
     gaps: int = 0
-    warnings: tuple[str, ...] = ()
+    warnings: Warnings = ()
+
+    def __post_init__(self) -> None:
+        if self.warnings:  # Someone else's radio may give plain texts.
+            object.__setattr__(self, "warnings", coded(self.warnings))
 
 
 class Radio(Protocol):

@@ -10,7 +10,7 @@ from PyQt5.QtWidgets import QMenu, QWidget
 from gui.bars.banner import Banner
 from gui.dialogs import Dialogs
 from gui.playback import Playback
-from gui.session import Session
+from gui.session import LiveSession
 from gui.widgets.controls import sure
 from gui.widgets.panel import PlotPanel
 from gui.worker import Worker
@@ -37,7 +37,7 @@ class ExportMenu(QMenu):
     def __init__(
         self,
         window: QWidget,
-        sources: tuple[Session, Playback],
+        sources: tuple[LiveSession, Playback],
         shown: Callable[[], Result | None],
         dialogs: Dialogs,
         banner: Banner,

@@ -19,7 +19,7 @@ from gui.pages.radar import RadarPage
 from gui.pages.signal import SignalPage
 from gui.playback import Playback
 from gui.scene_editor import SceneEditor
-from gui.session import Session
+from gui.session import LiveSession
 from gui.settings.draft import Draft
 from gui.settings.panel import SettingsPanel
 from gui.source import Done
@@ -32,7 +32,7 @@ class WindowParts(QMainWindow):
 
     def __init__(self, name: str | Path, config: BenchConfig) -> None:
         super().__init__()
-        self.session = Session(name, config)
+        self.session = LiveSession(name, config)
         self.playback = Playback()
         self.dialogs = Dialogs(self)
         self.draft = Draft(config, self._change)
@@ -52,7 +52,7 @@ class WindowParts(QMainWindow):
         self.show_settings.toggled.connect(self.settings.setVisible)
 
     @property
-    def source(self) -> Session | Playback:
+    def source(self) -> LiveSession | Playback:
         return self.playback if self.playback.is_open else self.session
 
     def _build(self) -> None:

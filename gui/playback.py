@@ -5,14 +5,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gui.source import Done, Source
+from gui.source import Done, ResultSource
 from testbed import Replay
 from testbed.config.load import with_overrides
 from testbed.config.schema import BenchConfig
 from testbed.radar.result import Result
 
 
-class Playback(Source[Replay]):
+class Playback(ResultSource[Replay]):
     """Replays never touch a device.
 
     Attributes:

@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QMenu
 
 from gui.models import scene_edits
 from gui.pages.radar import RadarPage
-from gui.session import Session
+from gui.session import LiveSession
 from gui.settings.panel import SettingsPanel
 from gui.views.scene_handles import SceneHandles
 
@@ -15,7 +15,7 @@ _CAPTION = "Drag a target; right-click to add one"
 
 
 class SceneEditor:
-    def __init__(self, session: Session, radar: RadarPage, settings: SettingsPanel) -> None:
+    def __init__(self, session: LiveSession, radar: RadarPage, settings: SettingsPanel) -> None:
         self._session, self._radar = session, radar
         self._active = False
         self._shown_for: tuple[object, ...] = ()

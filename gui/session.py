@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gui.models.preview import preview
-from gui.source import Done, Source
+from gui.source import Done, ResultSource
 from gui.worker import Worker
 from testbed import Bench
 from testbed.bench.devices import Devices, off, open_benches
@@ -38,7 +38,7 @@ class Rf(StrEnum):
     UNKNOWN = "RF MAY BE ON"
 
 
-class Session(Source[Bench]):
+class LiveSession(ResultSource[Bench]):
     """Devices are opened by the first start or routine, and never before.
 
     Attributes:

@@ -13,7 +13,7 @@ A = TypeVar("A", bound=Acquisition)
 Done = Callable[[BaseException | None], None]
 
 
-class Source(QObject, Generic[A]):
+class ResultSource(QObject, Generic[A]):
     """Methods return at once: whatever can wait for a device or a disk goes to `worker`.
 
     Signals:

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field, model_validator
 
 from sim_backend.amplifier import SimulatedAmplifier
+from testbed_base.errors import BadKeysError
 from testbed_base.section import Section
 
 MAX_REFLECTORS = 1000
@@ -137,4 +138,8 @@ class Scene(Section):
 
 def _check_order(min_range_m: float, max_range_m: float | None) -> None:
     if max_range_m is not None and max_range_m <= min_range_m:
-        raise ValueError(f"max_range_m {max_range_m:g} must be above min_range_m {min_range_m:g}")
+        raise BadKeysError(
+            f"max_range_m {max_range_m:g} must be above min_range_m {min_range_m:g}",
+            "max_range_m",
+            "min_range_m",
+        )

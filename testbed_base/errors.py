@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class DeviceError(RuntimeError):
     """A fault of a device, of its library or of the link to it. Commands exit with status 1."""
+
+
+class BadKeysError(InputError):
+    """A mistake in some keys of one table, likeliest first, for a form to mark."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.keys = keys

@@ -12,6 +12,7 @@ from calibration.amplifier.models import Model
 from calibration.amplifier.polynomial_fit import MAX_DELAY, fit_polynomials, fit_rough_polynomial
 from calibration.metrics import Signal, db, mean_power, nmse_db, papr_db
 from testbed_base.errors import InputError
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 MIN_SAMPLES = 512
 MAX_SAMPLES = 2**23
@@ -32,7 +33,7 @@ _CONVINCING_COHERENCE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class AmplifierFit:
     """The models, and the aligned samples that they were scored on.
 
     Attributes:
@@ -47,10 +48,10 @@ class Fit:
     scored_input: Signal
     scored_output: Signal
     predicted: dict[str, Signal]
-    warnings: tuple[str, ...]
+    warnings: Warnings
 
 
-def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Fit:
+def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> AmplifierFit:
     """Fit on the first three quarters of what the records share, and score on the last.
 
     The fine alignment and each model's size are settled within those three quarters as well.
@@ -63,8 +64,11 @@ def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Fit:
         if mirrored.coherence > max(2 * alignment.coherence, _LEAST_COHERENCE):
             alignment, received = mirrored, received.conj()
             warnings.append(
-                "the output's spectrum is inverted (I and Q swapped, or a lower sideband), "
-                "so it was conjugated"
+                CodedWarning(
+                    Code.SPECTRUM_INVERTED,
+                    "the output's spectrum is inverted (I and Q swapped, or a lower sideband), "
+                    "so it was conjugated",
+                )
             )
     index = alignment.shared(len(sent), len(received))
     split = int(_FITTED_SHARE * len(index))
@@ -75,15 +79,23 @@ def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Fit:
         )
     if (papr_in_db := papr_db(sent)) < _CONSTANT_ENVELOPE_DB:
         warnings.append(
-            "the input's envelope is constant, so the models hold at this one drive only; "
-            "measure with OFDM, or join records of several drives"
+            CodedWarning(
+                Code.CONSTANT_ENVELOPE_INPUT,
+                "the input's envelope is constant, so the models hold at this one drive only; "
+                "measure with OFDM, or join records of several drives",
+            )
         )
 
     fitted = _around_peak(np.abs(sent[index[:split]]))
     alignment, dc = _sharpened(alignment, sent, received, split, fitted)
     if dc:
         level_db = db(abs(dc) ** 2 / mean_power(received))
-        warnings.append(f"a DC offset, {-level_db:.0f} dB below the output, was taken out of it")
+        warnings.append(
+            CodedWarning(
+                Code.DC_REMOVED,
+                f"a DC offset, {-level_db:.0f} dB below the output, was taken out of it",
+            )
+        )
     aligned_in, aligned_out = alignment.apply(sent, received - dc)
 
     pair = aligned_in[fitted], aligned_out[fitted]
@@ -101,7 +113,7 @@ def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Fit:
         name: ScoredModel(model=model, nmse_db=nmse_db(aligned_out[split:], predicted[name]))
         for name, model in models.items()
     }
-    return Fit(
+    return AmplifierFit(
         ModelFile(models=scored),
         alignment,
         papr_in_db,

@@ -23,7 +23,7 @@ _QUIETING = (Link.attenuate, Link.power_down, Link.stop_dds, Link.stop_frame)
 _MAY_BE_ON = "RF may still be on: unplug the Pluto, or run `fmofdm off` once it answers"
 
 
-class Connection:
+class PlutoConnection:
     """Connects at once and turns RF off.
 
     Attributes:

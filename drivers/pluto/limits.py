@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from drivers.radio import RadioSettings
-from testbed_base.errors import InputError
+from testbed_base.errors import BadKeysError, InputError
 
 Span = tuple[float, float]
 
@@ -70,9 +70,10 @@ def parse_span(available: str | None) -> Span | None:
 def check_span(key: str, value: float, span: Span, remedy: str = "set it within that") -> None:
     if not span[0] <= value <= span[1]:
         scale, unit = (1e6, "MHz") if key.endswith("_hz") else (1, "dB")
-        raise InputError(
+        raise BadKeysError(
             f"radio.{key} of {value / scale:g} {unit} is outside this Pluto's "
-            f"{span[0] / scale:g} to {span[1] / scale:g} {unit}; {remedy}"
+            f"{span[0] / scale:g} to {span[1] / scale:g} {unit}; {remedy}",
+            key,
         )
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from drivers.levels import checked_frame, level_warnings
 from drivers.pluto import faults, limits
-from drivers.pluto.connection import Connection
+from drivers.pluto.connection import PlutoConnection
 from drivers.pluto.link import Link
 from drivers.pluto.options import PlutoOptions, check_uri
 from drivers.radio import Capture, RadioSettings, Samples
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 T = TypeVar("T")
 
@@ -48,7 +49,7 @@ class PlutoRadio:
     def __init__(self, uri: str | None, options: PlutoOptions | None = None) -> None:
         self._uri = check_uri(uri)
         self._options = options or PlutoOptions()
-        self._connection = Connection(self._uri, self._options)
+        self._connection = PlutoConnection(self._uri, self._options)
         self._in_use = threading.Lock()
         self._in_force = _InForce()
         self._wanted: RadioSettings | None = None
@@ -61,7 +62,7 @@ class PlutoRadio:
             self._connection.drop()
             raise
         self._use_tdd = self._tdd_on_trial = self._options.tdd and self._has_tdd
-        self._notices: list[str] = []
+        self._notices: list[CodedWarning] = []
         if self._options.tdd and not self._has_tdd:
             self._do_without_tdd("has no TDD engine (it needs firmware 0.39)")
 
@@ -164,7 +165,11 @@ class PlutoRadio:
 
     def _do_without_tdd(self, reason: str) -> None:
         self._use_tdd = self._tdd_on_trial = False
-        self._notices.append(f"the Pluto {reason}, so the direct path marks each frame's start")
+        self._notices.append(
+            CodedWarning(
+                Code.NO_TDD, f"the Pluto {reason}, so the direct path marks each frame's start"
+            )
+        )
 
     def _bring_into_force(self) -> Link:
         """Send whatever differs between what is wanted and what this link has been told."""
@@ -220,14 +225,17 @@ class PlutoRadio:
         earlier_power, state.received_power = state.received_power, float(np.var(samples[::61]))
         return Capture(samples, settings, time_s), state.received_power, earlier_power
 
-    def _doubts(self, capture: Capture) -> tuple[str, ...]:
+    def _doubts(self, capture: Capture) -> Warnings:
         settings = capture.settings
         span_db = limits.rx_gain_span_db(settings.carrier_hz)
         doubts = level_warnings(capture.samples, settings, span_db)
         flat_hz = min(self._filter_hz, _FLAT_FRACTION * settings.sample_rate_hz)
         if (settings.occupied_bandwidth_hz or 0) > flat_hz:
             doubts += (
-                f"the waveform is wider than the {flat_hz / 1e6:.4g} MHz that the Pluto's filters "
-                "pass; lower waveform.bandwidth_hz",
+                CodedWarning(
+                    Code.WIDER_THAN_FILTER,
+                    f"the waveform is wider than the {flat_hz / 1e6:.4g} MHz that the Pluto's "
+                    "filters pass; lower waveform.bandwidth_hz",
+                ),
             )
         return doubts

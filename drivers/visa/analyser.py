@@ -40,7 +40,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Aclr:
+class AclrReading:
     """A channel's power, and how many dB lower each neighbour's is."""
 
     channel_dbm: float
@@ -88,7 +88,7 @@ class Analyser(Instrument):
         return self._number("read_channel_power")
 
     @operation
-    def aclr(self, centre_hz: float, bandwidth_hz: float, spacing_hz: float) -> Aclr:
+    def aclr(self, centre_hz: float, bandwidth_hz: float, spacing_hz: float) -> AclrReading:
         """All three channels are `bandwidth_hz` wide, and their centres `spacing_hz` apart."""
         self._sweep_channels("aclr", centre_hz, bandwidth_hz, spacing_hz)
         results = self._ask("read_aclr", parse_numbers)
@@ -97,7 +97,7 @@ class Analyser(Instrument):
         if len(chosen) < 3 or min(chosen) <= _UNUSED_RESULT:
             raise DeviceError(f"{self.name} gave no result for an adjacent channel; see its screen")
         channel_dbm, lower_dbc, upper_dbc = map(float, self._valid(np.array(chosen)))
-        return Aclr(channel_dbm, -lower_dbc, -upper_dbc)
+        return AclrReading(channel_dbm, -lower_dbc, -upper_dbc)
 
     def capture_iq(self, centre_hz: float, sample_rate_hz: float, n_samples: int) -> Samples:
         """Contiguous samples in the square root of milliwatts."""

@@ -57,7 +57,7 @@ def resource_manager(library: str) -> Any:
         raise DeviceError(f"the VISA library {library!r} cannot be loaded; {remedy}") from error
 
 
-class Connection:
+class VisaConnection:
     """Raises `ExchangeError`, after which it must be closed. Serves one thread at a time."""
 
     def __init__(self, address: str, library: str, timeout_s: float) -> None:

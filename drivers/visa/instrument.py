@@ -11,7 +11,7 @@ from typing import ClassVar, Concatenate, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.visa.connection import Connection, ExchangeError, check_address
+from drivers.visa.connection import ExchangeError, VisaConnection, check_address
 from drivers.visa.numbers import parse_numbers
 from drivers.visa.profile import Identity, Kind, Profile, built_in_profile, load_profile
 from drivers.visa.settings import ROLE_NAMES, InstrumentSettings, Role
@@ -102,7 +102,7 @@ class Instrument:
         self._link = settings
         self._lock = RLock()
         self._busy = False
-        self._connection: Connection | None = None
+        self._connection: VisaConnection | None = None
         self._known_profile: Profile | None = None
         self._set_up_lines: list[str] = []
 
@@ -162,12 +162,14 @@ class Instrument:
     def _open(self) -> None:
         address = self.check_settings()
         try:
-            self._connection = Connection(address, self._link.visa_library, self._link.timeout_s)
+            self._connection = VisaConnection(
+                address, self._link.visa_library, self._link.timeout_s
+            )
         except ExchangeError as error:
             raise self._link_error(str(error)) from error
 
     @contextmanager
-    def _exchange(self, command: str) -> Iterator[Connection]:
+    def _exchange(self, command: str) -> Iterator[VisaConnection]:
         assert self._connection
         try:
             yield self._connection

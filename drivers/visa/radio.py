@@ -13,6 +13,7 @@ from drivers.visa.generator import Generator
 from drivers.visa.instrument import OUT_OF_RANGE, RefusedError, persist
 from testbed_base.cleanup import attempt_all
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.warning import Code, CodedWarning
 
 # An analyser's IQ filter is flat over this fraction of its sample rate.
 _USABLE_FRACTION = 0.8
@@ -88,9 +89,10 @@ class InstrumentRadio:
         parts = samples.view(np.float32)
         parts *= 10 ** (-reference_dbm / 20)
         np.clip(parts, -1, 1, out=parts)
-        warning = (
+        warning = CodedWarning(
+            Code.CLIPPED,
             f"{self._analyser.name} is overloaded; try radio.rx_gain_db = "
-            f"{settings.rx_gain_db - 10:g}"
+            f"{settings.rx_gain_db - 10:g}",
         )
         gaps = int(self._analyser.connections != connections)
         return Capture(samples, settings, time_s, gaps, (warning,) if overloaded else ())

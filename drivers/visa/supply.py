@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from drivers.amplifier import Reading
+from drivers.amplifier import RailReading
 from drivers.visa.instrument import Instrument, LinkError, RefusedError, operation
 from drivers.visa.settings import InstrumentSettings
 from testbed_base.errors import DeviceError
@@ -39,8 +39,8 @@ class Supply(Instrument):
         return self._flag("read_output", channel=channel) and not self._master_is_off()
 
     @operation
-    def measure(self, channel: int) -> Reading:
-        return Reading(
+    def measure(self, channel: int) -> RailReading:
+        return RailReading(
             self._number("read_voltage", channel=channel),
             self._number("read_current", channel=channel),
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from testbed.radar.map_reading import Target, list_targets, nearest_detection
+from testbed.radar.map_reading import TrackedDetection, list_targets, nearest_detection
 from testbed.radar.result import Detection, Result
 
 
@@ -16,7 +16,7 @@ class Selection:
     detection: Detection | None = None
 
     @classmethod
-    def of(cls, target: Target) -> "Selection":
+    def of(cls, target: TrackedDetection) -> "Selection":
         found = target.detection
         return cls(found.range_m, found.velocity_mps or 0.0, target.track_id, found)
 

@@ -25,7 +25,7 @@ _LINK_SYMBOLS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
+class SignalStatistics:
     """One signal's statistics.
 
     Attributes:
@@ -53,8 +53,8 @@ class Signal:
 class Signals:
     """What could be measured. `link_problem` says why there is no `link`, or why to doubt it."""
 
-    sent: Signal | None
-    received: Signal | None
+    sent: SignalStatistics | None
+    received: SignalStatistics | None
     link: Reception | None
     link_problem: str
 
@@ -73,7 +73,7 @@ def measure_signals(result: Result) -> Signals:
 
 
 @lru_cache(maxsize=1)
-def _describe_frame(frame: Frame) -> Signal | None:
+def _describe_frame(frame: Frame) -> SignalStatistics | None:
     signal = describe(frame.samples.ravel(), frame.sample_rate_hz)
     if signal is None:
         return None
@@ -82,7 +82,7 @@ def _describe_frame(frame: Frame) -> Signal | None:
     return replace(signal, band_hz=(low_hz, low_hz + frame.b99_hz))
 
 
-def describe(samples: Samples, sample_rate_hz: float) -> Signal | None:
+def describe(samples: Samples, sample_rate_hz: float) -> SignalStatistics | None:
     """None for samples that are all zero or not finite."""
     power = mean_power(samples)
     if not 0 < power < np.inf:
@@ -91,7 +91,7 @@ def describe(samples: Samples, sample_rate_hz: float) -> Signal | None:
     below = (np.cumsum(measured.power) - measured.power / 2) / measured.power.sum()
     low_hz, high_hz = np.interp([0.005, 0.995], below, measured.frequency_hz)
     envelope = np.abs(samples[:_ENVELOPE_SAMPLES]) / np.sqrt(power)
-    return Signal(
+    return SignalStatistics(
         measured.frequency_hz,
         db_array(measured.power),
         (float(low_hz), float(high_hz)),

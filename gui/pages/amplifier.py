@@ -9,7 +9,7 @@ from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QLineEdit, QWidget
 
 from gui.dialogs import Dialogs, fresh_folder
-from gui.session import Session
+from gui.session import LiveSession
 from gui.settings.draft import Draft
 from gui.settings.forms import Fold, form, keys_in
 from gui.views.sweep_plot import SweepPlot
@@ -32,7 +32,7 @@ _ABOUT = (
 
 
 class AmplifierPage(QWidget):
-    def __init__(self, session: Session, draft: Draft, dialogs: Dialogs) -> None:
+    def __init__(self, session: LiveSession, draft: Draft, dialogs: Dialogs) -> None:
         super().__init__()
         self._session, self._dialogs = session, dialogs
         self.points: list[Point] = []

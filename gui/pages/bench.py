@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QWidget
 
 from gui import theme
 from gui.models.devices import device_rows, read_back_rows
-from gui.session import Session
+from gui.session import LiveSession
 from gui.widgets.controls import column, label, row, split
 from gui.widgets.panel import Panel
 from gui.widgets.routine import RoutineControls
@@ -19,7 +19,7 @@ from testbed.routines.guide import Guide
 from testbed_base.errors import DeviceError
 
 if TYPE_CHECKING:
-    from testbed.routines.doctor import Finding
+    from testbed.routines.doctor import Diagnosis
 
 _COLOURS = {
     "ok": theme.GOOD,
@@ -33,17 +33,17 @@ _ABOUT = "Doctor checks the libraries, the settings and every device. It turns n
 
 
 class BenchPage(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: LiveSession) -> None:
         super().__init__()
         self._session = session
         self.worker = Worker("doctor")
         self.worker.failed.connect(session.failed)
         self.devices = TextTable(["Device", "State", "Address", "Details"])
         self.read_back = TextTable(["Setting", "Asked for", "In force"])
-        self.findings = TextTable(["Subject", "Result", "Finding and advice"])
-        for table in (self.devices, self.read_back, self.findings):
+        self.diagnoses = TextTable(["Subject", "Result", "Finding and advice"])
+        for table in (self.devices, self.read_back, self.diagnoses):
             table.wrap_rows()
-        self.doctor = Panel("Doctor", self.findings)
+        self.doctor = Panel("Doctor", self.diagnoses)
         self.controls = RoutineControls(session, "Check the bench", self._examine)
         bottom = split("bench-bottom", {self.doctor: 2, Panel("Radio", self.read_back): 1})
         panes = split("bench", {Panel("Devices", self.devices): 1, bottom: 2}, vertical=True)
@@ -52,7 +52,7 @@ class BenchPage(QWidget):
             1, row(self.controls, label(_ABOUT, "muted", wrap=True), margin=4)
         )
         self.setLayout(column(panes))
-        self._found: list[Finding] = []
+        self._found: list[Diagnosis] = []
         self._examined: BenchConfig | None = None
         session.failed.connect(self._outdate)
 
@@ -75,7 +75,7 @@ class BenchPage(QWidget):
             self.worker.submit(lambda: job(config, Guide()), self._finish)
         else:
             self._found, self._examined = [], session.config
-            self.findings.fill([("", "", "Press Check the bench to contact its devices.")])
+            self.diagnoses.fill([("", "", "Press Check the bench to contact its devices.")])
             self.doctor.readout.setText("")
 
     def _outdate(self, error: BaseException) -> None:
@@ -89,26 +89,26 @@ class BenchPage(QWidget):
         def job(config: BenchConfig, guide: Guide) -> None:
             from testbed.routines.doctor import examine
 
-            for finding in examine(config):
-                post(self._add, finding)
+            for diagnosis in examine(config):
+                post(self._add, diagnosis)
                 guide.check()
 
         self._found, self._examined = [], self._session.config
         self.doctor.readout.setText("checking…")
         return job
 
-    def _add(self, finding: "Finding") -> None:
-        self._found.append(finding)
-        self.findings.fill(
+    def _add(self, diagnosis: "Diagnosis") -> None:
+        self._found.append(diagnosis)
+        self.diagnoses.fill(
             [
                 (one.subject, one.status, one.detail + (one.advice and f"\nAdvice: {one.advice}"))
                 for one in self._found
             ]
         )
         for index, one in enumerate(self._found):
-            self.findings.tint(index, 1, _COLOURS[one.status])
+            self.diagnoses.tint(index, 1, _COLOURS[one.status])
 
     def _finish(self, _: object) -> None:
-        statuses = [finding.status for finding in self._found]
+        statuses = [diagnosis.status for diagnosis in self._found]
         counts = (f"{name}: {statuses.count(name)}" for name in ("ok", "warning", "fault"))
         self.doctor.readout.setText(", ".join(counts))

@@ -8,7 +8,7 @@ from gui.dialogs import Dialogs
 from gui.models.devices import Row, calibration_rows
 from gui.pages.calibration_form import CalibrationForm
 from gui.pages.calibration_kinds import KINDS
-from gui.session import Session
+from gui.session import LiveSession
 from gui.views.calibration_plot import CalibrationPlot
 from gui.widgets.controls import Choice, boxed, column, row, split
 from gui.widgets.panel import Panel
@@ -20,7 +20,7 @@ from testbed.routines.guide import Step
 
 
 class CalibrationPage(QWidget):
-    def __init__(self, session: Session, dialogs: Dialogs) -> None:
+    def __init__(self, session: LiveSession, dialogs: Dialogs) -> None:
         super().__init__()
         self._session = session
         self.worker = Worker("calibrations")

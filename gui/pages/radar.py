@@ -9,7 +9,7 @@ from gui.models.framing import VelocityZoom
 from gui.models.history import Trails
 from gui.models.selection import Selection
 from gui.views.micro_doppler import MicroDopplerPlot
-from gui.views.phase_steps import PhaseSteps
+from gui.views.phase_steps import PhaseStepsPanel
 from gui.views.range_doppler import RangeDopplerMap
 from gui.views.range_profile import RangeProfile
 from gui.views.range_time import RangeTime
@@ -28,7 +28,7 @@ class RadarPage(QWidget):
         super().__init__()
         self.map = RangeDopplerMap()
         self.targets = TargetTable()
-        self.phase = PhaseSteps()
+        self.phase = PhaseStepsPanel()
         self.profile = RangeProfile()
         self.range_time = RangeTime()
         self.micro_doppler = MicroDopplerPlot()

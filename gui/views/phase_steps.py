@@ -16,7 +16,7 @@ _MAX_POINTS = 400
 _HALF_SPANS_RAD = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 
 
-class PhaseSteps(PlotPanel):
+class PhaseStepsPanel(PlotPanel):
     def __init__(self) -> None:
         super().__init__("Phase increments", "Time in the CPI (ms)", "Step (rad)", HINT)
         self.add_grid()

@@ -8,7 +8,7 @@ from gui import theme
 from gui.views.map_marks import track_colour
 from gui.widgets.panel import Panel
 from gui.widgets.table import TextTable
-from testbed.radar.map_reading import Target
+from testbed.radar.map_reading import TrackedDetection
 from testbed.radar.result import Detection
 
 _COLUMNS = {
@@ -34,9 +34,9 @@ class TargetTable(Panel):
         self.table.fit_to(list(_COLUMNS.values()))
         self.table.setColumnHidden(_POWER_COLUMN, True)
         self.table.itemSelectionChanged.connect(self._on_selection)
-        self.targets: list[Target] = []
+        self.targets: list[TrackedDetection] = []
 
-    def show_targets(self, targets: list[Target], selected: Detection | None) -> None:
+    def show_targets(self, targets: list[TrackedDetection], selected: Detection | None) -> None:
         strongest = set(sorted(targets, key=lambda t: -t.detection.level_db)[:_MAX_ROWS])
         self.targets = [target for target in targets if target in strongest]
         self.table.blockSignals(True)
@@ -63,7 +63,7 @@ class TargetTable(Panel):
             self.chosen.emit(self.targets[rows[0].row()])
 
 
-def _texts(target: Target) -> list[str]:
+def _texts(target: TrackedDetection) -> list[str]:
     found = target.detection
     return [
         "-" if target.track_id is None else f"T{target.track_id}",

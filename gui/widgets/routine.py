@@ -7,7 +7,7 @@ from typing import Any
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QFrame, QProgressBar, QWidget
 
-from gui.session import Session
+from gui.session import LiveSession
 from gui.widgets.controls import button, column, label, row, set_role
 from testbed.config.schema import BenchConfig
 from testbed.routines.guide import Cancelled, Guide, Step
@@ -19,7 +19,7 @@ _CANCEL_POLL_S = 0.05
 class RoutineControls(QWidget):
     stepped = pyqtSignal(object)
 
-    def __init__(self, session: Session, verb: str, on_run: Callable[[], None]) -> None:
+    def __init__(self, session: LiveSession, verb: str, on_run: Callable[[], None]) -> None:
         super().__init__()
         self._session = session
         self._guide: Guide | None = None

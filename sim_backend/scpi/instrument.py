@@ -11,9 +11,9 @@ from typing import Any
 from drivers.visa.settings import Dialect
 from sim_backend.scpi.syntax import (
     Command,
-    Message,
     Parser,
     ScpiError,
+    ScpiMessage,
     commands,
     format_value,
     header_pattern,
@@ -73,7 +73,7 @@ class EmulatedInstrument:
         """Whether it is putting out any RF or DC."""
         return False
 
-    def execute(self, message: Message) -> bytes | None:
+    def execute(self, message: ScpiMessage) -> bytes | None:
         """The reply with its line feed. A setting has none, and neither has a bad query."""
         replies: list[bytes] = []
         with self._lock:

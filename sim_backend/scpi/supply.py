@@ -17,7 +17,7 @@ _DISCHARGE_S = 0.01
 
 
 @dataclass
-class Channel:
+class SupplyChannel:
     """One output. After it is switched off, its capacitors hold `held_v` for a moment."""
 
     voltage_v: float = 0.0
@@ -41,7 +41,7 @@ class EmulatedSupply(EmulatedInstrument):
             "rohde-schwarz": "ROHDE&SCHWARZ,HMP4030,000000,HW50020003/SW2.62",
         }
         super().__init__(dialect, identities[dialect])
-        self.channels = {n + 1: Channel() for n in range(max(channels, _FEWEST_CHANNELS))}
+        self.channels = {n + 1: SupplyChannel() for n in range(max(channels, _FEWEST_CHANNELS))}
         self.load: Callable[[int], float] = lambda channel: 0.0
         self.watch: Callable[[], None] = lambda: None
         self._master = self._keysight

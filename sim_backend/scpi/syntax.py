@@ -49,7 +49,7 @@ class ScpiError(Exception):
 
 
 @dataclass(frozen=True)
-class Message:
+class ScpiMessage:
     """One line, with its binary blocks lifted out."""
 
     text: str
@@ -65,7 +65,7 @@ class Command:
     arguments: tuple[Argument, ...]
 
 
-def read_message(stream: BufferedIOBase) -> Message | None:
+def read_message(stream: BufferedIOBase) -> ScpiMessage | None:
     """The next message, or None at the end of the stream or beyond the limits on size."""
     text: list[str] = []
     blocks: list[bytes] = []
@@ -74,7 +74,7 @@ def read_message(stream: BufferedIOBase) -> Message | None:
     while len(text) < LONGEST_TEXT_BYTES and (char := held or stream.read(1).decode("latin-1")):
         held = ""
         if char == "\n":
-            return Message("".join(text), tuple(blocks))
+            return ScpiMessage("".join(text), tuple(blocks))
         if quote or char in "'\"":
             quote = "" if char == quote else quote or char
         elif char == "#":
@@ -94,7 +94,7 @@ def read_message(stream: BufferedIOBase) -> Message | None:
     return None
 
 
-def commands(message: Message) -> Iterator[Command]:
+def commands(message: ScpiMessage) -> Iterator[Command]:
     """After ";" a header goes on in the same branch, and after ";:" from the root."""
     blocks = iter(message.blocks)
     branch = ""

@@ -21,7 +21,7 @@ from sim_backend.scene import Scene
 from testbed.bench import shutdown
 from testbed.bench.emulation import serve_instruments
 from testbed.bench.guard import GuardedRadio
-from testbed.bench.instruments import Rack, check_wiring
+from testbed.bench.instruments import BenchInstruments, check_wiring
 from testbed.config.schema import BenchConfig
 from testbed_base.cleanup import attempt_all, joined
 from testbed_base.errors import DeviceError, InputError
@@ -62,7 +62,7 @@ class Devices:
         if self.simulated:
             self._sim, config = serve_instruments(config)
         self._config = config
-        self._rack = rack = Rack(config)
+        self._rack = rack = BenchInstruments(config)
         self.analyser: Analyser | None = rack.analyser
         self.power_meter: PowerMeter | None = rack.power_meter
         self.bias: Bias | None = rack.bias
@@ -208,7 +208,7 @@ def off(config: BenchConfig, on_done: Callable[[str], None] = lambda name: None)
     """
     if config.radio.driver == "sim":
         return
-    rack = Rack(config)
+    rack = BenchInstruments(config)
     done: list[str] = []
     failures: list[Exception] = []
     with shutdown.uninterrupted():
@@ -226,7 +226,9 @@ def off(config: BenchConfig, on_done: Callable[[str], None] = lambda name: None)
         raise (InputError if mistakes_only else DeviceError)(joined(failures))
 
 
-def _steps_to_off(config: BenchConfig, rack: Rack) -> Iterator[tuple[str, Callable[[], None]]]:
+def _steps_to_off(
+    config: BenchConfig, rack: BenchInstruments
+) -> Iterator[tuple[str, Callable[[], None]]]:
     def close_pluto() -> None:
         from drivers.pluto.radio import PlutoRadio
 

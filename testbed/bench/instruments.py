@@ -11,7 +11,7 @@ from testbed.config.schema import BenchConfig
 from testbed_base.errors import InputError
 
 
-class Rack:
+class BenchInstruments:
     """Each attribute is None where the bench has no such thing."""
 
     def __init__(self, config: BenchConfig) -> None:

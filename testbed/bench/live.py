@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self
 from drivers.radio import RadioSettings
 from testbed.bench.acquisition.control import Acquisition, Status
 from testbed.bench.acquisition.loop import Loop
-from testbed.bench.acquisition.processing import Job, Reference, Setup, pool_for
+from testbed.bench.acquisition.processing import Job, ProcessingSetup, ReferenceFrame, pool_for
 from testbed.bench.corrections.apply import stored_calibrations
 from testbed.bench.devices import Devices, open_devices
 from testbed.config.load import load_config, split_override, with_overrides
@@ -168,7 +168,7 @@ class Bench(Acquisition):
             raise
         self._config, self._setup = config, setup
 
-    def _transmit(self, setup: Setup) -> None:
+    def _transmit(self, setup: ProcessingSetup) -> None:
         self._devices.radio.transmit(setup.receivers.reference.samples.ravel())
         if not self._rf_wanted:  # `rf_off` came while the radio was starting.
             self._devices.off()
@@ -217,7 +217,7 @@ def _wiring(config: BenchConfig) -> object:
     return radio, config.converter, config.amplifier, config.instruments
 
 
-def _signal(setup: Setup) -> object:
+def _signal(setup: ProcessingSetup) -> object:
     """What is on the air, gains apart."""
     return setup.frame, setup.settings.sample_rate_hz, setup.settings.carrier_hz
 
@@ -231,7 +231,9 @@ def _tune(devices: Devices, config: BenchConfig) -> tuple[Frame, RadioSettings]:
     return frame, settings
 
 
-def _set_up(devices: Devices, config: BenchConfig, before: Setup | None) -> Setup:
+def _set_up(
+    devices: Devices, config: BenchConfig, before: ProcessingSetup | None
+) -> ProcessingSetup:
     """Set the radio and build the processing for `config`, keeping what `before` shares with it."""
     old = before.config if before else None
     if before and old and (old.waveform, old.radio) == (config.waveform, config.radio):
@@ -240,10 +242,10 @@ def _set_up(devices: Devices, config: BenchConfig, before: Setup | None) -> Setu
     else:
         frame, settings = _tune(devices, config)
     receivers = pool_for(
-        Reference(frame.samples, config.waveform.guard_length),
+        ReferenceFrame(frame.samples, config.waveform.guard_length),
         settings.sample_rate_hz,
         config.receiver.model_copy(update={"sync": config.receiver.sync or devices.default_sync}),
         before.receivers if before else None,
     )
     calibrations = stored_calibrations(config, devices.serial)
-    return Setup(receivers, settings, config.tracker, calibrations, frame, config)
+    return ProcessingSetup(receivers, settings, config.tracker, calibrations, frame, config)

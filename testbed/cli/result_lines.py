@@ -6,6 +6,7 @@ from testbed.bench.acquisition.control import Status
 from testbed.export.tables import DETECTION_FIELDS, TRACK_FIELDS
 from testbed.radar.map_reading import list_targets
 from testbed.radar.result import Detection, Result
+from testbed_base.warning import warning_fields
 
 HEADINGS = (
     f"{'Range (m)':>9} {'+/-':>6}  {'Velocity (m/s)':>14} {'+/-':>6}  "
@@ -19,7 +20,7 @@ def json_object(result: Result) -> dict[str, Any]:
     line = {
         "cpi": result.cpi,
         "detections": [_detection_object(detection) for detection in result.detections],
-        "warnings": result.warnings,
+        **warning_fields(result.warnings),
         "tracks": [{key: getattr(track, key) for key in TRACK_FIELDS} for track in result.tracks],
         "time_s": result.capture.time_s,
         "gaps": result.capture.gaps,

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from testbed.waveform.settings import WaveformKind
+from testbed_base.errors import BadKeysError
 from testbed_base.section import Section
 
 
@@ -44,5 +45,5 @@ class SweepSettings(Section):
     @model_validator(mode="after")
     def _check_waveforms(self) -> Self:
         if len(set(self.waveforms)) < len(self.waveforms):
-            raise ValueError("waveforms names one twice; list each once")
+            raise BadKeysError("waveforms names one twice; list each once", "waveforms")
         return self

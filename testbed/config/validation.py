@@ -1,12 +1,11 @@
 """Checks tidied tables against the sections, and words the first refusal for a user."""
 
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
-from testbed.config.annotations import child_of, fields_of
+from testbed.config.annotations import child_of
 from testbed.config.coercion import shown
 from testbed.config.errors import SettingError
 from testbed.config.keys import Steps, dotted
@@ -28,11 +27,13 @@ def validated(tables: Mapping[str, Any], changed: Collection[str] = ()) -> Bench
         return BenchConfig.model_validate(tables)
     except ValidationError as refusal:
         error = refusal.errors(include_url=False)[0]
-    steps, annotation = _place(error["loc"])
+    steps = _place(error["loc"])
     key = dotted(steps)
     if error["type"] == "value_error":
-        problem = str(error["ctx"]["error"])
-        key = _blamed(problem, steps, annotation, changed)
+        cause = error["ctx"]["error"]
+        problem = str(cause)
+        named = [dotted((*steps, name)) for name in getattr(cause, "keys", ())]
+        key = next((each for each in named if each in changed), named[0] if named else key)
     elif error["type"] == "missing":
         problem = "is missing; add it"
     elif error["type"] in _BOUNDS:
@@ -45,23 +46,11 @@ def validated(tables: Mapping[str, Any], changed: Collection[str] = ()) -> Bench
     raise SettingError(key, problem)
 
 
-def _place(location: Steps) -> tuple[Steps, Any]:
+def _place(location: Steps) -> Steps:
     """The key in pydantic's location, which also names the members of unions."""
     steps: Steps = ()
     annotation: Any = BenchConfig
     for step in location:
         if (child := child_of(annotation, step)) is not None:
             steps, annotation = (*steps, step), child
-    return steps, annotation
-
-
-def _blamed(problem: str, steps: Steps, table: Any, changed: Collection[str]) -> str:
-    """A check on a whole table names the keys that it is about in its message."""
-    named = [
-        dotted((*steps, word))
-        for word in re.findall(r"\w+(?:\.\w+)*", problem)
-        if word.partition(".")[0] in fields_of(table)
-    ]
-    # In prose, a bare word such as "radio" is seldom meant as a key.
-    likely = [key for key in named if re.search("[_.]", key.removeprefix(f"{dotted(steps)}."))]
-    return next((key for key in named if key in changed), likely[0] if likely else dotted(steps))
+    return steps

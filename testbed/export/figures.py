@@ -54,7 +54,7 @@ class Image:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class Subplot:
     title: str
     x_label: str
     y_label: str
@@ -67,7 +67,7 @@ class Panel:
 @dataclass(frozen=True, eq=False)
 class Figure:
     name: str
-    panels: Sequence[Panel]
+    panels: Sequence[Subplot]
 
 
 def save_figure(figure: Figure, folder: Path) -> None:
@@ -88,7 +88,7 @@ def save_figure(figure: Figure, folder: Path) -> None:
     _save_numbers(figure, folder / f"{figure.name}.csv")
 
 
-def _draw(panel: Panel, axes: "Axes") -> None:
+def _draw(panel: Subplot, axes: "Axes") -> None:
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
     if image := panel.image:
         low, high = image.limits

@@ -16,6 +16,7 @@ from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.sigmf import DATA, META, Dataset, interpret
 from testbed_base.textfile import check_size, decode_text, excerpt, parse_json
+from testbed_base.warning import Code
 
 DECOMPRESSORS: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
@@ -36,7 +37,7 @@ def read_compressed_tar(stream: io.BufferedIOBase, request: Request) -> Contents
                 check_loadable(content.tell() + len(block), request.path)
                 content.write(block)
         except EOFError:
-            request.warn("the archive is cut off; it is read as far as it goes")
+            request.warn(Code.FILE_CUT_OFF, "the archive is cut off; it is read as far as it goes")
     content.seek(0)
     if not is_tar(content.read(512)):
         raise request.error("is compressed, but not a SigMF archive; decompress it first")
@@ -59,7 +60,9 @@ def read_tar(file: BinaryIO, request: Request) -> Contents:
     def locate(name: str) -> Dataset:
         member = members[name]
         if member.offset_data + member.size > size:
-            request.warn(f"{excerpt(name)} is cut off; it is read as far as it goes")
+            request.warn(
+                Code.FILE_CUT_OFF, f"{excerpt(name)} is cut off; it is read as far as it goes"
+            )
         return Dataset(file, member.offset_data, min(member.size, size - member.offset_data))
 
     return _read_recording({name: each.size for name, each in members.items()}, locate, request)

@@ -8,6 +8,7 @@ from testbed.files.limits import check_loadable
 from testbed.files.names import iq_pairs
 from testbed.files.raw import datatype_named
 from testbed.files.request import Request
+from testbed_base.warning import Code
 
 # An axis up to this long is taken for channels, and a longer one for symbols.
 MOST_CHANNELS = 8
@@ -71,8 +72,9 @@ def in_time_order(array: np.ndarray, request: Request) -> np.ndarray:
     if len(rows) <= MOST_CHANNELS or request.channel is not None:
         return rows[request.channel_of(len(rows))]
     request.warn(
+        Code.FILE_LAYOUT_GUESSED,
         f"holds a matrix of shape {shape}, read as {len(rows)} stretches of {rows.shape[1]} "
-        f"samples one after another; if they are channels, choose with {request.flag('channel')}"
+        f"samples one after another; if they are channels, choose with {request.flag('channel')}",
     )
     return rows
 
@@ -91,7 +93,10 @@ def _components(array: np.ndarray, request: Request) -> np.ndarray:
         return array[..., None]
     if request.datatype and array.ndim == 1:
         if len(array) % 2:
-            request.warn("is cut off in the middle of a sample; its whole samples are read")
+            request.warn(
+                Code.FILE_CUT_OFF,
+                "is cut off in the middle of a sample; its whole samples are read",
+            )
         return array[: len(array) // 2 * 2].reshape(-1, 2)
     flag = request.flag("datatype")
     raise request.error(

@@ -15,6 +15,7 @@ from testbed.files.limits import MAX_ARRAY_HEADER_BYTES, check_loadable
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.store import Piece, Store
+from testbed_base.warning import Code
 
 Order = Literal["C", "F"]
 
@@ -85,5 +86,8 @@ def _whole_part(
     rows = held // math.prod(others)
     if others and rows <= MOST_CHANNELS:
         raise request.error("is cut off, and whole rows of it are missing; save or copy it again")
-    request.warn(f"is cut off after {held:,} of its {math.prod(shape):,} values; those are read")
+    request.warn(
+        Code.FILE_CUT_OFF,
+        f"is cut off after {held:,} of its {math.prod(shape):,} values; those are read",
+    )
     return (*others, rows) if order == "F" else (rows, *others)

@@ -19,6 +19,7 @@ from testbed.files.table import is_text, read_table
 from testbed_base.errors import InputError
 from testbed_base.textfile import reading
 from testbed_base.units import format_quantity
+from testbed_base.warning import Code
 
 _HEAD_BYTES = 2**15
 _STEM_ENDS = (sigmf.META, sigmf.DATA, ".sigmf-", ".sigmf", ".")
@@ -167,7 +168,10 @@ def _finish(
     full_scale = full_scale or contents.full_scale
     probes = [] if full_scale and contents.is_type_certain else store.probes()
     if not contents.is_type_certain and (doubt := type_doubt(store.datatype, probes)):
-        request.warn(f"{doubt}; state the right type with {request.flag('datatype')}")
+        request.warn(
+            Code.FILE_DATATYPE_DOUBTED,
+            f"{doubt}; state the right type with {request.flag('datatype')}",
+        )
 
     segments = contents.segments or (Segment(0, store.n_samples),)
     _note_override("sample rate", contents.sample_rate_hz, sample_rate_hz, request)
@@ -196,4 +200,4 @@ def _note_override(
 ) -> None:
     if stored_hz and given_hz and not math.isclose(stored_hz, given_hz, rel_tol=1e-6):
         stored, given = (format_quantity(each, "Hz") for each in (stored_hz, given_hz))
-        request.warn(f"gives a {name} of {stored}; {given} is used, as asked")
+        request.warn(Code.FILE_OVERRIDDEN, f"gives a {name} of {stored}; {given} is used, as asked")

@@ -9,6 +9,7 @@ from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.store import Piece, Store
 from testbed_base.textfile import excerpt
+from testbed_base.warning import Code
 
 
 def datatype_in_name(name: str) -> str | None:
@@ -29,7 +30,8 @@ def whole_samples(n_bytes: int, datatype: Datatype, request: Request) -> int:
     n_samples, spare = divmod(max(0, n_bytes), datatype.stride_bytes)
     if spare:
         request.warn(
-            f"is cut off in the middle of a sample; its {n_samples:,} whole samples are read"
+            Code.FILE_CUT_OFF,
+            f"is cut off in the middle of a sample; its {n_samples:,} whole samples are read",
         )
     return n_samples
 

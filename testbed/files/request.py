@@ -7,6 +7,7 @@ from pathlib import Path
 
 from testbed_base.errors import InputError
 from testbed_base.textfile import excerpt
+from testbed_base.warning import Code, CodedWarning
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Request:
     variable: str | None
     symbol_samples: int | None
     flag_prefix: str
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[CodedWarning] = field(default_factory=list)
 
     def flag(self, name: str) -> str:
         return self.flag_prefix + name
@@ -27,8 +28,8 @@ class Request:
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}: {problem}")
 
-    def warn(self, doubt: str) -> None:
-        self.warnings.append(f"{self.path.name}: {doubt}")
+    def warn(self, code: Code, doubt: str) -> None:
+        self.warnings.append(CodedWarning(code, doubt).about(self.path.name))
 
     def channel_of(self, n_channels: int) -> int:
         if self.channel is None and n_channels == 1:

@@ -13,6 +13,7 @@ from testbed.files.limits import MAX_READ_SAMPLES
 from testbed.files.store import Store
 from testbed_base.errors import InputError
 from testbed_base.textfile import reading
+from testbed_base.warning import Warnings
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class SampleFile:
     segments: tuple[Segment, ...]
     runs: tuple[Segment, ...]
     metadata: Mapping[str, Any]
-    warnings: tuple[str, ...]
+    warnings: Warnings
     _store: Store = field(repr=False)
 
     @property
@@ -113,11 +114,11 @@ class SampleFile:
         self.close()
 
 
-def holds_words(file: SampleFile) -> bool:
-    return file._store.holds_words
+def holds_int16(file: SampleFile) -> bool:
+    return file._store.holds_int16
 
 
-def read_words(file: SampleFile, start: int, out: np.ndarray) -> None:
+def read_int16(file: SampleFile, start: int, out: np.ndarray) -> None:
     """Fill `out`, shape (samples, 2), with a file's 16-bit words as they are stored."""
     with reading(file.path):
         file._store.read_stored(start, out)

@@ -18,6 +18,7 @@ from testbed.files.store import Piece, Store
 from testbed_base.errors import InputError
 from testbed_base.textfile import excerpt, parse_json, read_text, reading
 from testbed_base.units import parse_quantity
+from testbed_base.warning import Code
 
 EXTENSION = "fmofdm"
 FULL_SCALE_KEY = f"{EXTENSION}:full_scale"
@@ -104,8 +105,9 @@ def _check_readable(info: Mapping[str, Any], request: Request) -> None:
     for each in extensions if isinstance(extensions, list) else []:
         if isinstance(each, dict) and not each.get("optional", 1) and each.get("name") != EXTENSION:
             request.warn(
+                Code.FILE_UNKNOWN_EXTENSION,
                 f'needs the extension "{excerpt(str(each.get("name")))}", which is not known '
-                "here; its samples are read as plain SigMF"
+                "here; its samples are read as plain SigMF",
             )
 
 
@@ -117,7 +119,10 @@ def _datatype(info: Mapping[str, Any], request: Request) -> Datatype:
         )
     datatype = datatype_named(request.datatype or str(stated), request)
     if request.datatype and stated and str(stated).lower() != datatype.name:
-        request.warn(f"says {excerpt(str(stated))}, and is read as {datatype.name} as asked")
+        request.warn(
+            Code.FILE_OVERRIDDEN,
+            f"says {excerpt(str(stated))}, and is read as {datatype.name} as asked",
+        )
     channels = _count(info, "core:num_channels", request, datatype.channels)
     if not 1 <= channels <= MAX_CHANNELS:
         raise request.error(f"core:num_channels is outside the limits of 1 to {MAX_CHANNELS}")
@@ -166,7 +171,10 @@ def _lay_out(
             segments.append(Segment(start, n_samples, carrier_hz, _time(capture), capture))
         if is_last:
             if stop is not None or (start and not n_samples):
-                request.warn("is cut off before its last capture; it is read as far as it goes")
+                request.warn(
+                    Code.FILE_CUT_OFF,
+                    "is cut off before its last capture; it is read as far as it goes",
+                )
             break
         position += n_samples * datatype.stride_bytes
     return pieces, tuple(segments)
@@ -193,7 +201,9 @@ def _positive(fields: Mapping[str, Any], key: str, unit: str, request: Request) 
     except InputError:
         number = math.nan
     if number != 0 and not 1e-30 < number < 1e30:
-        request.warn(f"{key} is {excerpt(repr(value))}, which cannot be; it is ignored")
+        request.warn(
+            Code.FILE_DAMAGED, f"{key} is {excerpt(repr(value))}, which cannot be; it is ignored"
+        )
         return None
     return number or None
 

@@ -78,7 +78,7 @@ class Store:
                     block[:, 1] = 0
 
     @property
-    def holds_words(self) -> bool:
+    def holds_int16(self) -> bool:
         """Whether the file is one channel of this machine's 16-bit I and Q."""
         return self.datatype == Datatype(np.dtype(np.int16)) and not self.bias
 

@@ -13,6 +13,7 @@ from testbed.files.request import Request
 from testbed.files.sample_file import Contents
 from testbed.files.store import Store
 from testbed_base.textfile import excerpt, read_text, unicode_encoding
+from testbed_base.warning import Code
 
 # A spreadsheet's #N/A, #DIV/0! or ##### is a lost sample, not a comment.
 _COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?]|#(?:NV|#+)[,;\t])([#%!]|//)")
@@ -58,7 +59,10 @@ def read_table(request: Request) -> Contents:
     else:
         values = np.column_stack([column.values.real for column in chosen])
     if bad := np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
-        request.warn(f"{len(bad):,} of its samples are NaN or infinite, first sample {bad[0]:,}")
+        request.warn(
+            Code.NOT_FINITE,
+            f"{len(bad):,} of its samples are NaN or infinite, first sample {bad[0]:,}",
+        )
     return Contents(Store.of_array(values), is_type_certain=True)
 
 
@@ -76,7 +80,10 @@ def _columns(
     last = next(at for at in reversed(range(len(lines))) if is_data(lines[at][1]))
     places = [place for place, is_number in enumerate(pattern) if is_number]
     if first < last and _is_numbered_header(lines[first][1], lines[first + 1][1], dialect):
-        request.warn(f"line {lines[first][0]} numbers the columns, and is taken as their header")
+        request.warn(
+            Code.FILE_LAYOUT_GUESSED,
+            f"line {lines[first][0]} numbers the columns, and is taken as their header",
+        )
         first += 1
     titles = {line for _, line in lines[:first]}
     _check_titles(lines[:first], dialect, pattern, request)
@@ -127,14 +134,18 @@ def _check_titles(
             c for c, ok in zip(cells, found, strict=True) if ok and dialect.decimal_mark in c
         ]
         if has_number and decimals and at == len(above):
-            request.warn(f"line {number}, `{excerpt(line)}`, is taken for a title, not a sample")
+            request.warn(
+                Code.FILE_LAYOUT_GUESSED,
+                f"line {number}, `{excerpt(line)}`, is taken for a title, not a sample",
+            )
 
 
 def _check_footer(below: list[Line], request: Request) -> None:
     for number, line in below:
         if not _is_comment(line) and re.search("[0-9]", line):
             request.warn(
-                f"line {number}, `{excerpt(line)}`, is cut off or not data; it is left out"
+                Code.FILE_CUT_OFF,
+                f"line {number}, `{excerpt(line)}`, is cut off or not data; it is left out",
             )
             return
 
@@ -196,8 +207,9 @@ def _is_axis(column: _Column, request: Request) -> bool:
     is_even = np.mean(np.isclose(steps, usual, rtol=0.25, atol=0)) > 0.9
     if is_even and usual and (odd := np.flatnonzero(np.abs(steps - usual) > 0.75 * usual)).size:
         request.warn(
+            Code.FILE_DAMAGED,
             f"column {column.place + 1} does not step evenly after row {odd[0] + 1:,}: "
-            "samples are missing or repeated there"
+            "samples are missing or repeated there",
         )
     return bool(is_even or len(steps) >= 16)
 

@@ -19,14 +19,14 @@ _DELAY_STEPS = 64
 
 
 @dataclass(frozen=True)
-class Alignment:
+class FrameTiming:
     """Where a frame starts, in samples modulo its length, and its offset in cycles a sample."""
 
     start: float
     offset: float
 
 
-def acquire(samples: Samples, frame: Frame, known_symbols: int) -> Alignment:
+def acquire(samples: Samples, frame: Frame, known_symbols: int) -> FrameTiming:
     """Align `samples` with a repeating frame, using only its first `known_symbols`."""
     period = frame.samples.size
     lag = _product_lag(frame)
@@ -42,7 +42,7 @@ def acquire(samples: Samples, frame: Frame, known_symbols: int) -> Alignment:
     offset += _tone_frequency(derotate(received * reference.conj(), offset))
     head = slice(_DELAY_SAMPLES)
     fraction = _fractional_delay(derotate(received[head], offset), reference[head])
-    return Alignment((start + shift + fraction) % period, (offset + 0.5) % 1 - 0.5)
+    return FrameTiming((start + shift + fraction) % period, (offset + 0.5) % 1 - 0.5)
 
 
 def derotate(samples: Samples, cycles_per_sample: float) -> Samples:

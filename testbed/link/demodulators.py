@@ -6,10 +6,11 @@ import numpy as np
 from scipy import fft
 
 from drivers.radio import Samples
-from testbed.link.acquire import Alignment, acquire, advance, derotate
+from testbed.link.acquire import FrameTiming, acquire, advance, derotate
 from testbed.waveform.frame import Frame
 from testbed_base.arrays import Complex, Indices
 from testbed_base.errors import InputError
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 # The window starts this far into the prefix, clear of the next symbol's filter precursor.
 _BACK_OFF_SAMPLES = 8
@@ -26,8 +27,8 @@ class Demodulated:
 
     values: Complex
     rows: Indices
-    alignment: Alignment
-    warnings: tuple[str, ...]
+    alignment: FrameTiming
+    warnings: Warnings
 
 
 def demodulate_symbols(samples: Samples, frame: Frame, known_symbols: int) -> Demodulated:
@@ -87,14 +88,23 @@ def _undo_slips(steps_rad: np.ndarray) -> None:
             steps_rad[row, at : at + 2] -= turns[row] * np.pi
 
 
-def _normalise(samples: Samples) -> tuple[Samples, tuple[str, ...]]:
+def _normalise(samples: Samples) -> tuple[Samples, Warnings]:
     """Finite samples that peak at 1, so that fourth powers of them stay within float32."""
     warnings = []
     finite = np.isfinite(samples)
     if not finite.all():
-        warnings.append(f"{np.sum(~finite)} samples are NaN or infinite, and were taken as zero")
+        warnings.append(
+            CodedWarning(
+                Code.NOT_FINITE,
+                f"{np.sum(~finite)} samples are NaN or infinite, and were taken as zero",
+            )
+        )
         samples = np.where(finite, samples, 0)
     peak = np.abs(samples).max()
     if peak == 0:
-        warnings.append("the capture is all zeros; check that the receiver is running")
+        warnings.append(
+            CodedWarning(
+                Code.ALL_ZEROS, "the capture is all zeros; check that the receiver is running"
+            )
+        )
     return (samples * (1 / (peak or 1))).astype(np.complex64, copy=False), tuple(warnings)

@@ -11,6 +11,7 @@ from testbed.waveform import qam
 from testbed.waveform.frame import Frame
 from testbed_base.arrays import Complex
 from testbed_base.errors import InputError
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 # Guessing gives 0.5.
 _LOST_BIT_ERROR_RATE = 0.4
@@ -33,7 +34,7 @@ class Reception:
     bit_errors: int
     start_sample: float
     frequency_offset_hz: float
-    warnings: tuple[str, ...]
+    warnings: Warnings
 
     @property
     def evm_percent(self) -> float:
@@ -80,8 +81,11 @@ def demodulate(samples: Samples, frame: Frame, max_symbols: int | None = None) -
     warnings = symbols.warnings
     if wrong.mean() > _LOST_BIT_ERROR_RATE:
         warnings += (
-            "the frame's data was not found in the capture; check the cables and the gains, "
-            "and that one path is stronger than the rest",
+            CodedWarning(
+                Code.DATA_NOT_FOUND,
+                "the frame's data was not found in the capture; check the cables and the gains, "
+                "and that one path is stronger than the rest",
+            ),
         )
     return Reception(
         points=points,

@@ -10,7 +10,7 @@ from drivers.radio import Samples
 from testbed.radar.result import Estimator
 
 
-class Finding(NamedTuple):
+class PathEstimate(NamedTuple):
     """One path, ordered by power. Delays are in samples, steps in radians a symbol."""
 
     power: float
@@ -27,7 +27,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class DetectorOutput:
     """One CPI, over all of the reference's lags.
 
     Attributes:
@@ -37,7 +37,7 @@ class Findings:
         offset_rad: The synthesisers' offset that was removed, as a phase step.
     """
 
-    paths: list[Finding]
+    paths: list[PathEstimate]
     echoes: Samples
     power: NDArray[np.float32]
     floor: float

@@ -13,7 +13,7 @@ _MATCH_CELLS = 3.0
 
 
 @dataclass(frozen=True)
-class Target:
+class TrackedDetection:
     detection: Detection
     track_id: int | None
 
@@ -44,7 +44,7 @@ def nearest_detection(
     return best if best is not None and distance(best) <= 1 else None
 
 
-def list_targets(result: Result) -> list[Target]:
+def list_targets(result: Result) -> list[TrackedDetection]:
     """Every detection, nearest first, with the track that it fed."""
     track_ids = {
         nearest_detection(result, track.range_m, track.velocity_mps or 0.0): track.id
@@ -52,7 +52,7 @@ def list_targets(result: Result) -> list[Target]:
         if not track.misses
     }
     by_range = sorted(result.detections, key=lambda detection: detection.range_m)
-    return [Target(detection, track_ids.get(detection)) for detection in by_range]
+    return [TrackedDetection(detection, track_ids.get(detection)) for detection in by_range]
 
 
 def range_profile_db(result: Result) -> NDArray[np.float32]:

@@ -8,10 +8,10 @@ from scipy.special import betaincinv, gammaincinv
 from drivers.radio import Samples
 from testbed.radar.dsp import doppler
 from testbed.radar.dsp.interpolation import HALF_WIDTH, refine_peak, slope_at
-from testbed.radar.estimates import Finding, Findings
+from testbed.radar.estimates import DetectorOutput, PathEstimate
 from testbed.radar.front_end.doppler_map import DopplerMap, floor_power
 from testbed.radar.front_end.int16 import AnySamples
-from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter
+from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import FEW_SYMBOLS, MARGIN_LAGS, ROUNDING_POWER
 from testbed_base.arrays import Single
 from testbed_base.compiled import compiled_brief
@@ -36,7 +36,7 @@ class PaperDetector:
 
         # The data's sidelobes are known: they are the frame's response to itself.
         frames = np.tile(reference.frame.ravel(), reference.frames_per_cpi)
-        scatter = matched.correlate(frames, Alignment()).var(axis=0)[MARGIN_LAGS:]
+        scatter = matched.correlate(frames, Synchronisation()).var(axis=0)[MARGIN_LAGS:]
         self._far_sidelobes = min(float(np.median(scatter)), 0.5)
         excess = np.pad(np.maximum(scatter - self._far_sidelobes, 0), (1, MARGIN_LAGS + 1))
         self._skirt = np.max([excess[:-2], excess[1:-1], excess[2:]], axis=0).tolist()
@@ -45,15 +45,15 @@ class PaperDetector:
         offsets = np.arange(1.0 - len(reference.lags), len(reference.lags))
         self._coherent = np.sqrt(reference.pulse.envelope(offsets)).tolist()
 
-    def detect(self, samples: AnySamples, alignment: Alignment) -> Findings:
-        echoes = self._matched.correlate(samples, alignment)
+    def detect(self, samples: AnySamples, sync: Synchronisation) -> DetectorOutput:
+        echoes = self._matched.correlate(samples, sync)
         profile = np.square(_mean_magnitudes(echoes)).tolist()
         median = sorted(profile)[len(profile) // 2]
         floor = max(median * self._mean_over_median, ROUNDING_POWER * max(profile))
         noise = floor * self._power_over_square
         paths = [self._measure(echoes, column, noise) for column in self._peaks(profile, floor)]
         power = self._map.power(echoes)
-        return Findings(paths, echoes, power, floor_power(power), alignment.offset_rad)
+        return DetectorOutput(paths, echoes, power, floor_power(power), sync.offset_rad)
 
     def _peaks(self, profile: list[float], floor: float) -> list[int]:
         threshold = self._threshold * floor
@@ -76,7 +76,7 @@ class PaperDetector:
                 accepted.append(column)
         return accepted
 
-    def _measure(self, echoes: Samples, column: int, noise: float) -> Finding:
+    def _measure(self, echoes: Samples, column: int, noise: float) -> PathEstimate:
         reference = self._matched.reference
         rows = reference.rows
         patch = echoes[:, column - HALF_WIDTH : column + HALF_WIDTH + 1]
@@ -98,7 +98,7 @@ class PaperDetector:
                 scale = reference.pulse.width**2 / power
                 delay_variance = float(slopes @ slopes) / rows * scale**2
             step_std_rad = math.sqrt(doppler.step_variance_rad2(phase_variance_rad2, rows))
-        return Finding(
+        return PathEstimate(
             power=power,
             snr=rows / (2 * phase_variance_rad2),
             delay=column - MARGIN_LAGS + offset,

@@ -6,26 +6,27 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.levels import CLIPPED
 from drivers.radio import Capture, Samples
 from testbed.radar import geometry
 from testbed.radar.clean.detector import CleanDetector
-from testbed.radar.estimates import Finding, Findings
+from testbed.radar.estimates import DetectorOutput, PathEstimate
 from testbed.radar.front_end import continuity, health
 from testbed.radar.front_end.doppler_map import DopplerMap
 from testbed.radar.front_end.int16 import as_complex
-from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter
+from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
 from testbed.radar.front_end.sync import Synchroniser
 from testbed.radar.paper_receiver import PaperDetector
 from testbed.radar.result import Detection, Result
 from testbed.radar.settings import ReceiverSettings
 from testbed_base.errors import InputError
+from testbed_base.warning import Code, CodedWarning, codes_of
 
 _LOWEST_DB = -200.0
-_NOTHING_FOUND = (
+_NOTHING_FOUND = CodedWarning(
+    Code.REFERENCE_NOT_FOUND,
     "the reference was not found in the capture: no direct path and no echo within range; check "
-    "the gains and the frame, and use sync = leakage if the capture does not start with the frame"
+    "the gains and the frame, and use sync = leakage if the capture does not start with the frame",
 )
 
 
@@ -94,57 +95,56 @@ class Receiver:
             )
         checked = health.inspect(capture)
         warnings = list(capture.warnings)
-        # A radio's own word on clipping is the better one: it names the gain to try.
-        radio_saw_it = any(text.startswith(CLIPPED) for text in warnings)
-        warnings += [text for text in checked.warnings if not (radio_saw_it and "clipped" in text)]
+        # On the same doubt, a radio's own word is the better one: it can name the gain to try.
+        warnings += [doubt for doubt in checked.warnings if doubt.code not in codes_of(warnings)]
         if checked.peak == 0:
             return self._result(capture, cpi, checked, self._silence(), warnings)
 
-        alignment = None
+        sync = None
         if self._synchroniser is not None:
-            alignment, doubt = self._synchroniser.align(as_complex(checked.samples))
+            sync, doubt = self._synchroniser.align(as_complex(checked.samples))
             warnings += [doubt] if doubt else []
         if isinstance(self._detector, CleanDetector):
-            findings = self._detector.detect(
+            output = self._detector.detect(
                 checked.samples,
-                alignment or Alignment(),
+                sync or Synchronisation(),
                 self._sample_rate_hz / capture.settings.carrier_hz,
-                direct_path=alignment is not None,
+                direct_path=sync is not None,
             )
         else:
-            findings = self._detector.detect(checked.samples, alignment or Alignment())
-        if continuity.BROKEN not in warnings and continuity.strongest_breaks_off(findings):
+            output = self._detector.detect(checked.samples, sync or Synchronisation())
+        if continuity.BROKEN not in warnings and continuity.strongest_breaks_off(output):
             warnings.append(continuity.BROKEN)
         if continuity.BROKEN in warnings:
-            paths = continuity.one_for_each_range(findings.paths, self._reference.pulse.width)
-            findings = replace(findings, paths=paths)
-        if not findings.paths and self._synchroniser is None:
+            paths = continuity.one_for_each_range(output.paths, self._reference.pulse.width)
+            output = replace(output, paths=paths)
+        if not output.paths and self._synchroniser is None:
             warnings.append(_NOTHING_FOUND)
-        return self._result(capture, cpi, checked, findings, warnings)
+        return self._result(capture, cpi, checked, output, warnings)
 
-    def _silence(self) -> Findings:
+    def _silence(self) -> DetectorOutput:
         n_lags = len(self._reference.lags)
         echoes = np.zeros((self._reference.rows, n_lags), np.complex64)
-        return Findings([], echoes, np.zeros((self._map.bins, n_lags), np.float32), 0.0, 0.0)
+        return DetectorOutput([], echoes, np.zeros((self._map.bins, n_lags), np.float32), 0.0, 0.0)
 
     def _result(
         self,
         capture: Capture,
         cpi: int,
         checked: health.Health,
-        findings: Findings,
-        warnings: list[str],
+        output: DetectorOutput,
+        warnings: list[CodedWarning],
     ) -> Result:
         reference, sign = self._reference, capture.settings.doppler_sign
         period_s = reference.period / self._sample_rate_hz
         hz_per_rad = 1 / (2 * np.pi * period_s)
         mps_per_rad = hz_per_rad * geometry.mps_per_hz(capture.settings.carrier_hz)
         metres = geometry.metres_per_sample(self._sample_rate_hz)
-        strongest = max((path.power for path in findings.paths), default=0.0)
-        strongest = strongest or float(findings.power.max()) or 1.0
+        strongest = max((path.power for path in output.paths), default=0.0)
+        strongest = strongest or float(output.power.max()) or 1.0
         has_doppler = reference.rows > 1
 
-        def detection(path: Finding) -> Detection:
+        def detection(path: PathEstimate) -> Detection:
             return Detection(
                 range_m=float(path.delay * metres),
                 velocity_mps=sign * float(path.step_rad * mps_per_rad) + 0.0
@@ -158,7 +158,7 @@ class Receiver:
                 power_dbfs=10 * math.log10(path.power * reference.mean_power / checked.scale**2),
             )
 
-        power, echoes = findings.power[:, self._gate], findings.echoes[:, self._gate]
+        power, echoes = output.power[:, self._gate], output.echoes[:, self._gate]
         echoes = echoes * np.float32(strongest**-0.5)
         if sign < 0:
             mirrored = (2 * self._map.zero_bin - np.arange(self._map.bins)) % self._map.bins
@@ -166,7 +166,7 @@ class Receiver:
         power_db = power * np.float32(1 / strongest)
         np.log10(np.maximum(power_db, 10 ** (_LOWEST_DB / 10), out=power_db), out=power_db)
         power_db *= 10
-        shown = sorted(filter(self._is_shown, findings.paths), reverse=True)
+        shown = sorted(filter(self._is_shown, output.paths), reverse=True)
         return Result(
             cpi=cpi,
             detections=tuple(map(detection, shown)),
@@ -174,16 +174,16 @@ class Receiver:
             power_db=power_db,
             range_m=reference.lags[self._gate] * metres,
             velocity_mps=self._map.cycles * (2 * np.pi / reference.rows * mps_per_rad),
-            noise_db=_decibels(findings.floor / strongest),
+            noise_db=_decibels(output.floor / strongest),
             echoes=echoes,
             symbol_period_s=period_s,
             peak_dbfs=2 * _decibels(checked.peak),
             clipped=checked.clipped,
-            frequency_offset_hz=findings.offset_rad * hz_per_rad,
+            frequency_offset_hz=output.offset_rad * hz_per_rad,
             capture=capture,
         )
 
-    def _is_shown(self, path: Finding) -> bool:
+    def _is_shown(self, path: PathEstimate) -> bool:
         if self._settings.hide_static and path.is_at_rest(self._reference.rows):
             return False
         return bool(-1 <= path.delay <= self._gate.stop - MARGIN_LAGS)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from drivers.radio import Capture, Samples
 from testbed.waveform.frame import Frame
+from testbed_base.warning import Warnings, codes_of
 
 Estimator = Literal["differential", "periodogram", "static"]
 
@@ -85,7 +86,7 @@ class Result:
 
     cpi: int
     detections: tuple[Detection, ...]
-    warnings: tuple[str, ...]
+    warnings: Warnings
     power_db: NDArray[np.float32]
     range_m: NDArray[np.float64]
     velocity_mps: NDArray[np.float64]
@@ -100,3 +101,8 @@ class Result:
     frame: Frame | None = None
     config: Any = None
     tx_peak_dbm: float | None = None
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """The code of each of `warnings`."""
+        return codes_of(self.warnings)

@@ -8,12 +8,13 @@ from drivers.radio import Capture, Radio
 from testbed.link.message import capture_length, message_frame, read_message, split_message
 from testbed.link.reception import Reception, demodulate
 from testbed.waveform.frame import Frame
+from testbed_base.warning import CodedWarning
 
 _ATTEMPTS = 3
 
 
 @dataclass
-class Session:
+class LinkTrial:
     """Receptions so far. RF is on from the first call; muting the radio is the caller's job."""
 
     radio: Radio
@@ -23,7 +24,7 @@ class Session:
     frames: int = 0
     latest: Reception | None = None
     # A dict keeps each warning once, in order.
-    warnings: dict[str, None] = field(default_factory=dict)
+    warnings: dict[CodedWarning, None] = field(default_factory=dict)
     _squared_evm: float = 0.0
 
     @property

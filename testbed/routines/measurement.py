@@ -26,6 +26,7 @@ from testbed.routines.guide import Guide
 from testbed.waveform.frame import Frame, make_frame
 from testbed.waveform.settings import WaveformKind
 from testbed_base.errors import DeviceError
+from testbed_base.warning import Code
 
 EntryT = TypeVar("EntryT", RangeCalibration, PowerCalibration, ResponseCalibration, LossCalibration)
 
@@ -33,7 +34,7 @@ _EMPTY_ROOM: dict[str, Any] = {"targets": (), "walkers": (), "clutter": None, "c
 _SIMULATED_PEAK_DBFS = -9.0
 
 
-class Session:
+class MeasurementSession:
     """Open devices, set as the bench file says, with the calibrations already made on them.
 
     Attributes:
@@ -112,7 +113,7 @@ class Session:
         """Samples fit to measure with: a clipped capture raises `ClippedError`."""
         capture = self.devices.radio.capture(n_samples)
         doubts = (*capture.warnings, *level_warnings(capture.samples, capture.settings))
-        if clipping := [text for text in doubts if "clipped" in text or "overload" in text]:
+        if clipping := [doubt for doubt in doubts if doubt.code == Code.CLIPPED]:
             raise ClippedError(clipping[0])
         return self._equalising.capture(capture) if equalised else capture
 
@@ -147,7 +148,7 @@ class ClippedError(DeviceError):
 @contextmanager
 def measuring(
     config: BenchConfig, guide: Guide, wired_as: BenchConfig | None = None
-) -> Iterator[Session]:
+) -> Iterator[MeasurementSession]:
     """Open the bench, and turn everything off on any way out.
 
     Args:
@@ -156,4 +157,4 @@ def measuring(
     make_frame(config.waveform, config.radio.sample_rate_hz)  # Refused before a device is touched.
     with open_devices(wired_as or config) as devices:
         guide.opened(devices)
-        yield Session(config, devices, guide)
+        yield MeasurementSession(config, devices, guide)

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
+from testbed_base.errors import BadKeysError
 from testbed_base.section import Section
 
 WaveformKind = Literal["fm-ofdm", "ce-ofdm", "cp-ofdm"]
@@ -41,23 +42,32 @@ class WaveformSettings(Section):
     @model_validator(mode="after")
     def _check_fit(self) -> "WaveformSettings":
         if (self.bandwidth_hz is None) == (self.modulation_index is None):
-            raise ValueError("give one of bandwidth_hz and modulation_index")
+            raise BadKeysError(
+                "give one of bandwidth_hz and modulation_index", "bandwidth_hz", "modulation_index"
+            )
         if self.guard_length > self.symbol_length:
-            raise ValueError(
+            raise BadKeysError(
                 f"guard_length {self.guard_length} is longer than "
-                f"symbol_length {self.symbol_length}; shorten it"
+                f"symbol_length {self.symbol_length}; shorten it",
+                "guard_length",
+                "symbol_length",
             )
         highest = self.first_subcarrier + self.active_subcarriers // 2 - 1
         if 2 * highest >= self.symbol_length:
-            raise ValueError(
+            raise BadKeysError(
                 f"active_subcarriers {self.active_subcarriers} from first_subcarrier "
                 f"{self.first_subcarrier} do not fit in symbol_length {self.symbol_length}; "
-                "use fewer, or a longer symbol"
+                "use fewer, or a longer symbol",
+                "active_subcarriers",
+                "first_subcarrier",
+                "symbol_length",
             )
         n_samples = self.symbols * (self.symbol_length + self.guard_length)
         if n_samples > MAX_FRAME_SAMPLES:
-            raise ValueError(
+            raise BadKeysError(
                 f"a frame of {n_samples:,} samples is over the limit of {MAX_FRAME_SAMPLES:,}; "
-                "lower symbols or symbol_length"
+                "lower symbols or symbol_length",
+                "symbol_length",
+                "symbols",
             )
         return self

@@ -18,7 +18,7 @@ from testbed.waveform.bandwidth import measure_b99
 from testbed.waveform.frame import Frame
 
 
-class Reference(NamedTuple):
+class ReferenceFrame(NamedTuple):
     """The transmitted samples that captures are matched against: our frame, or anyone's.
 
     Attributes:
@@ -33,7 +33,7 @@ class ReceiverPool:
     """Identical receivers, one for each thread that is processing at the time."""
 
     def __init__(
-        self, reference: Reference, sample_rate_hz: float, settings: ReceiverSettings
+        self, reference: ReferenceFrame, sample_rate_hz: float, settings: ReceiverSettings
     ) -> None:
         self.reference = reference
         self.sample_rate_hz = sample_rate_hz
@@ -63,7 +63,7 @@ class ReceiverPool:
 
 
 def pool_for(
-    reference: Reference,
+    reference: ReferenceFrame,
     sample_rate_hz: float,
     settings: ReceiverSettings,
     previous: ReceiverPool | None,
@@ -78,7 +78,7 @@ def pool_for(
     return ReceiverPool(reference, sample_rate_hz, settings)
 
 
-class Setup:
+class ProcessingSetup:
     """Everything in force for a capture. A change of settings makes a new one.
 
     Each capture travels with its own, so a change never touches the captures already under way.
@@ -117,7 +117,7 @@ class Job(NamedTuple):
     """
 
     cpi: int
-    setup: Setup
+    setup: ProcessingSetup
     read: Callable[[], Capture]
     time_s: float
     jumped: bool = False

@@ -29,7 +29,7 @@ class Corrector:
     def __init__(self, calibrations: Calibrations, settings: RadioSettings, sync: str) -> None:
         conditions = conditions_of(settings, sync)
         stale = calibrations.stale(conditions)
-        self.warnings = (*calibrations.notices, *(stale[n] for n in _USED_BY_RUNS if n in stale))
+        self.warnings = (*calibrations.warnings, *(stale[n] for n in _USED_BY_RUNS if n in stale))
 
         self._equaliser = None
         if response := calibrations.find(ResponseCalibration, "response", conditions):

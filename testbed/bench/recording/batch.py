@@ -12,7 +12,7 @@ class BatchReplay(Replay):
         with_maps: Whether every result needs its map.
     """
 
-    _KEEPS_WORDS = True
+    _KEEPS_INT16 = True
     with_maps = True
 
     def _new_loop(self, frames: int | None, seconds: float | None, paced: bool) -> Loop:

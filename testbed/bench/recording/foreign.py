@@ -9,17 +9,18 @@ import numpy as np
 
 from calibration.store import Calibrations
 from drivers.radio import Capture, RadioSettings
-from testbed.bench.acquisition.processing import Job, ReceiverPool, Setup
+from testbed.bench.acquisition.processing import Job, ProcessingSetup, ReceiverPool
 from testbed.bench.recording.buffers import Buffers
 from testbed.bench.recording.reference import read_reference
 from testbed.bench.recording.source import Overrides, reprocessed
 from testbed.config.schema import BenchConfig
 from testbed.files import SampleFile
-from testbed.files.sample_file import holds_words, read_words
+from testbed.files.sample_file import holds_int16, read_int16
 from testbed.files.sigmf import EXTENSION
-from testbed.radar.front_end.int16 import WordCapture
+from testbed.radar.front_end.int16 import Int16Capture
 from testbed_base.errors import InputError
 from testbed_base.units import format_quantity
+from testbed_base.warning import Code, CodedWarning
 
 # Radios round their sample rate by a few hertz.
 _SAME_RATE = 1e-5
@@ -35,10 +36,10 @@ class ForeignCapture:
         symbol_length: int,
         guard_length: int,
         overrides: Overrides,
-        keep_words: bool = False,
+        keep_int16: bool = False,
     ) -> None:
         self._file = capture
-        self._keep_words = keep_words and holds_words(capture)
+        self._keep_int16 = keep_int16 and holds_int16(capture)
         self._buffers = Buffers()
         self._runs = capture.runs
         self._rate_hz = _sample_rate_hz(capture, reference)
@@ -72,10 +73,10 @@ class ForeignCapture:
         time_s = self._times_s[number] + offset / self._rate_hz
 
         def read() -> Capture:
-            if self._keep_words and self._receivers.settings.sync != "leakage":
+            if self._keep_int16 and self._receivers.settings.sync != "leakage":
                 words = self._buffers.take(n_samples).view(np.int16)[: 2 * n_samples].reshape(-1, 2)
-                read_words(self._file, start, words)
-                return WordCapture(words, setup.settings, time_s, full_scale=self._file.full_scale)
+                read_int16(self._file, start, words)
+                return Int16Capture(words, setup.settings, time_s, full_scale=self._file.full_scale)
             samples = self._file.read(start, out=self._buffers.take(n_samples))
             return Capture(samples, setup.settings, time_s)
 
@@ -101,22 +102,25 @@ class ForeignCapture:
             )
         self._tracker = config.tracker
         self._receivers = ReceiverPool(self._reference, self._rate_hz, config.receiver)
-        self._setup: Setup | None = None
+        self._setup: ProcessingSetup | None = None
         self._starts = [0, *accumulate(run.n_samples // n_samples for run in self._runs)]
         self.warnings = self._file_warnings
         if left_out := sum(run.n_samples % n_samples for run in self._runs):
             where = "at its end" if len(self._runs) == 1 else "before its gaps, retunes and end"
             self.warnings += (
-                f"{self._file.path.name} is cut off partway through a CPI of {n_samples:,} "
-                f"samples: {left_out:,} {where} are left out",
+                CodedWarning(
+                    Code.FILE_CUT_OFF,
+                    f"{self._file.path.name} is cut off partway through a CPI of {n_samples:,} "
+                    f"samples: {left_out:,} {where} are left out",
+                ),
             )
 
-    def _setup_for(self, number: int) -> Setup:
+    def _setup_for(self, number: int) -> ProcessingSetup:
         # One of our own files, taken through a lower sideband.
         sign = -1 if self._runs[number].fields.get(f"{EXTENSION}:doppler_sign") == -1 else 1
         settings = RadioSettings(self._rate_hz, self._carriers_hz[number], doppler_sign=sign)
         if self._setup is None or self._setup.settings != settings:
-            self._setup = Setup(self._receivers, settings, self._tracker, Calibrations())
+            self._setup = ProcessingSetup(self._receivers, settings, self._tracker, Calibrations())
         return self._setup
 
     def _run_times_s(self) -> list[float]:
@@ -133,13 +137,16 @@ class ForeignCapture:
         return times_s
 
 
-def _borrowed_carrier(capture: SampleFile, reference: SampleFile) -> list[str]:
+def _borrowed_carrier(capture: SampleFile, reference: SampleFile) -> list[CodedWarning]:
     """A frame may have been sent on another carrier than its file says."""
     if capture.carrier_hz or not reference.carrier_hz:
         return []
     return [
-        f"{capture.path.name} gives no carrier, so the reference's "
-        f"{format_quantity(reference.carrier_hz, 'Hz')} is used; state it with --carrier"
+        CodedWarning(
+            Code.CARRIER_BORROWED,
+            f"{capture.path.name} gives no carrier, so the reference's "
+            f"{format_quantity(reference.carrier_hz, 'Hz')} is used; state it with --carrier",
+        )
     ]
 
 

@@ -82,6 +82,7 @@ class CaptureEntry(_Fields):
     doppler_sign: int = 1
     gaps: int = 0
     warnings: tuple[str, ...] = ()
+    warning_codes: tuple[str, ...] = ()
     changes: dict[str, Any] | None = None
 
 

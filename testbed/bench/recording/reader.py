@@ -14,7 +14,13 @@ import numpy as np
 
 from calibration.store import Calibrations
 from drivers.radio import Capture, RadioSettings
-from testbed.bench.acquisition.processing import Job, ReceiverPool, Reference, Setup, pool_for
+from testbed.bench.acquisition.processing import (
+    Job,
+    ProcessingSetup,
+    ReceiverPool,
+    ReferenceFrame,
+    pool_for,
+)
 from testbed.bench.recording.buffers import Buffers
 from testbed.bench.recording.format import (
     META_SUFFIX,
@@ -32,6 +38,7 @@ from testbed.config.schema import BenchConfig
 from testbed.files import open_capture
 from testbed.waveform.frame import Frame, make_frame
 from testbed_base.errors import InputError
+from testbed_base.warning import Code, CodedWarning, Warnings, coded
 
 _PROCESSING_TABLES = ("waveform", "receiver", "tracker")
 
@@ -59,10 +66,15 @@ class _Part:
                 self.tables.append(tables)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> Warnings:
         if self.file.warnings or self.file.n_samples == self.n_whole_samples:
             return self.file.warnings
-        return (f"{self.path.stem} ends in a capture that was cut off, which is left out",)
+        return (
+            CodedWarning(
+                Code.FILE_CUT_OFF,
+                f"{self.path.stem} ends in a capture that was cut off, which is left out",
+            ),
+        )
 
     @property
     def n_whole_samples(self) -> int:
@@ -82,9 +94,9 @@ class Recording:
         self._parts: list[_Summary] = []
         self._buffers = Buffers()
         self._part: _Part | None = None
-        self._frame: tuple[str, Reference, Frame | None] | None = None
+        self._frame: tuple[str, ReferenceFrame, Frame | None] | None = None
         self._receivers: ReceiverPool | None = None
-        self._setup: tuple[object, Setup] | None = None
+        self._setup: tuple[object, ProcessingSetup] | None = None
         self.warnings = self._survey(path)
         self._override(overrides)
 
@@ -110,19 +122,21 @@ class Recording:
         start = entry.sample_start + piece * n_samples
         time_s = entry.time_s + piece * n_samples / setup.settings.sample_rate_hz
 
+        warnings = coded(entry.warnings, entry.warning_codes)
+
         def read() -> Capture:
             samples = part.file.read(start, out=self._buffers.take(n_samples))
             gaps = 0 if piece else entry.gaps
-            return Capture(samples, setup.settings, time_s, gaps, entry.warnings)
+            return Capture(samples, setup.settings, time_s, gaps, warnings)
 
         return Job(index, setup, read, time_s)
 
     def close(self) -> None:
         self._part = None
 
-    def _survey(self, path: Path) -> tuple[str, ...]:
+    def _survey(self, path: Path) -> Warnings:
         """Count each part's captures. One damaged part does not cost the others."""
-        warnings: list[str] = []
+        warnings: list[CodedWarning] = []
         errors: list[InputError] = []
         for part_path in _part_paths(path):
             try:
@@ -132,7 +146,9 @@ class Recording:
                 raise
             except InputError as error:
                 errors.append(error)
-                warnings.append(f"{part_path.stem} is left out: {error}")
+                warnings.append(
+                    CodedWarning(Code.FILE_DAMAGED, f"{part_path.stem} is left out: {error}")
+                )
                 continue
             warnings += part.warnings
             if part.entries:
@@ -170,7 +186,7 @@ class Recording:
             self._part = _Part(path)
         return self._part
 
-    def _setup_for(self, part: _Part, position: int) -> Setup:
+    def _setup_for(self, part: _Part, position: int) -> ProcessingSetup:
         entry, tables = part.entries[position], part.tables[position]
         settings = RadioSettings(
             part.header.sample_rate_hz,
@@ -194,11 +210,13 @@ class Recording:
         calibrations = Calibrations()
         if config.calibration.apply:
             calibrations = Calibrations.from_json(part.header.calibration)
-        setup = Setup(self._receivers, settings, config.tracker, calibrations, frame, config)
+        setup = ProcessingSetup(
+            self._receivers, settings, config.tracker, calibrations, frame, config
+        )
         self._setup = key, setup
         return setup
 
-    def _frame_of(self, part: _Part, config: BenchConfig) -> tuple[Reference, Frame | None]:
+    def _frame_of(self, part: _Part, config: BenchConfig) -> tuple[ReferenceFrame, Frame | None]:
         name = part.header.frame
         if self._frame is None or self._frame[0] != name:
             path = part.path.with_name(name + META_SUFFIX)
@@ -243,7 +261,7 @@ def _config(tables: dict[str, Any], path: Path) -> BenchConfig:
     return load(_PROCESSING_TABLES)
 
 
-def _rebuilt_frame(config: BenchConfig, rate_hz: float, reference: Reference) -> Frame | None:
+def _rebuilt_frame(config: BenchConfig, rate_hz: float, reference: ReferenceFrame) -> Frame | None:
     """The frame with its data, for the link. Only the stored samples serve the radar."""
     with suppress(InputError):
         frame = make_frame(config.waveform, rate_hz)

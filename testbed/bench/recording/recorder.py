@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from drivers.radio import Capture, Samples
-from testbed.bench.acquisition.processing import Setup
+from testbed.bench.acquisition.processing import ProcessingSetup
 from testbed.bench.recording.format import (
     CaptureEntry,
     PartHeader,
@@ -23,6 +23,7 @@ from testbed.bench.recording.frame_file import write_frame
 from testbed.bench.recording.part_writer import PartWriter
 from testbed.config.save import config_tables
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.warning import codes_of
 
 # A reader holds one part's metadata at a time, so this bounds its memory.
 MAX_PART_CAPTURES = 1000
@@ -50,12 +51,12 @@ class Recorder:
         self._part_is_integer = False
         self._n_parts = 0
         self._frame_names: dict[object, str] = {}
-        self._setup: Setup | None = None
+        self._setup: ProcessingSetup | None = None
         self._tables: dict[str, Any] = {}
         self._epoch_s = 0.0
         self._last_end_s = 0.0
 
-    def write(self, capture: Capture, setup: Setup, cpi: int) -> None:
+    def write(self, capture: Capture, setup: ProcessingSetup, cpi: int) -> None:
         """Add a capture, unless closed. A failure closes the recording and is a DeviceError."""
         with self._lock:
             if self.closed:
@@ -79,7 +80,7 @@ class Recorder:
             with suppress(OSError, InputError):
                 self._close_part()
 
-    def _write(self, capture: Capture, setup: Setup, cpi: int) -> None:
+    def _write(self, capture: Capture, setup: ProcessingSetup, cpi: int) -> None:
         changes = self._changed_tables(setup)
         settings = capture.settings
         layout = (setup.frame, settings.sample_rate_hz, capture.samples.size, setup.calibrations)
@@ -106,12 +107,13 @@ class Recorder:
             doppler_sign=settings.doppler_sign,
             gaps=capture.gaps,
             warnings=capture.warnings,
+            warning_codes=codes_of(capture.warnings),
             changes=changes or None,
         )
         samples = np.ascontiguousarray(capture.samples, "<c8") if integers is None else integers
         part.append(samples, entry.to_json())
 
-    def _changed_tables(self, setup: Setup) -> dict[str, Any]:
+    def _changed_tables(self, setup: ProcessingSetup) -> dict[str, Any]:
         """The bench file's tables that differ from the last capture's; None for one now absent."""
         if setup is self._setup:
             return {}
@@ -128,7 +130,7 @@ class Recorder:
             if tables.get(name) != before.get(name)
         }
 
-    def _start_part(self, capture: Capture, setup: Setup, is_integer: bool) -> PartWriter:
+    def _start_part(self, capture: Capture, setup: ProcessingSetup, is_integer: bool) -> PartWriter:
         self._close_part()
         header = PartHeader(
             sample_rate_hz=capture.settings.sample_rate_hz,
@@ -154,7 +156,7 @@ class Recorder:
         if part is not None:
             part.close()
 
-    def _frame_name(self, setup: Setup) -> str:
+    def _frame_name(self, setup: ProcessingSetup) -> str:
         frame = setup.frame
         assert frame is not None
         key = (frame.settings, frame.sample_rate_hz)

@@ -1,12 +1,12 @@
 """A transmitted frame, ours or anyone's, read from a file."""
 
-from testbed.bench.acquisition.processing import Reference
+from testbed.bench.acquisition.processing import ReferenceFrame
 from testbed.files import SampleFile
 from testbed.waveform.settings import MAX_FRAME_SAMPLES
 from testbed_base.errors import InputError
 
 
-def read_reference(file: SampleFile, symbol_length: int, guard_length: int) -> Reference:
+def read_reference(file: SampleFile, symbol_length: int, guard_length: int) -> ReferenceFrame:
     """Cut the whole of `file` into symbols, each a guard followed by `symbol_length` samples."""
     if symbol_length < 1 or guard_length < 0:
         raise InputError(
@@ -24,4 +24,4 @@ def read_reference(file: SampleFile, symbol_length: int, guard_length: int) -> R
             f"{symbol_length} + {guard_length}; check --symbol-length, which leaves out the "
             "guard, and --guard"
         )
-    return Reference(file.read().reshape(-1, symbol_length + guard_length), guard_length)
+    return ReferenceFrame(file.read().reshape(-1, symbol_length + guard_length), guard_length)

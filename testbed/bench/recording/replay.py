@@ -15,6 +15,7 @@ from testbed.bench.recording.source import Overrides, StoredCpis
 from testbed.files import SampleFile
 from testbed.radar.result import Result
 from testbed_base.errors import InputError
+from testbed_base.warning import Warnings
 
 
 class Replay(Acquisition):
@@ -25,7 +26,7 @@ class Replay(Acquisition):
     [tracker], and "calibration.apply", are written in full.
     """
 
-    _KEEPS_WORDS = False
+    _KEEPS_INT16 = False
 
     def __init__(self, cpis: StoredCpis) -> None:
         super().__init__()
@@ -52,13 +53,13 @@ class Replay(Acquisition):
     ) -> Self:
         """Open any capture of the repeating frame `reference`. Closing this closes `capture`."""
         grid = (symbol_length, guard_length)
-        return cls(ForeignCapture(capture, reference, *grid, receiver or {}, cls._KEEPS_WORDS))
+        return cls(ForeignCapture(capture, reference, *grid, receiver or {}, cls._KEEPS_INT16))
 
     def __len__(self) -> int:
         return len(self._cpis)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> Warnings:
         """Doubts about the files as a whole. The first and the last CPI carry them too."""
         return self._cpis.warnings
 
@@ -152,7 +153,7 @@ class Replay(Acquisition):
         self._cpis.close()
 
 
-def _with_warnings(job: Job, warnings: tuple[str, ...]) -> Job:
+def _with_warnings(job: Job, warnings: Warnings) -> Job:
     def read() -> Capture:
         capture = job.read()
         return replace(capture, warnings=(*warnings, *capture.warnings))

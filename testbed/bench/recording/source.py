@@ -7,6 +7,7 @@ from testbed.bench.acquisition.processing import Job
 from testbed.config.load import with_overrides
 from testbed.config.schema import BenchConfig
 from testbed_base.errors import InputError
+from testbed_base.warning import Warnings
 
 Overrides = Mapping[str, object]
 
@@ -14,7 +15,7 @@ Overrides = Mapping[str, object]
 class StoredCpis(Protocol):
     """Called by one thread at a time. Its jobs may be read by any number at once."""
 
-    warnings: tuple[str, ...]
+    warnings: Warnings
 
     def __len__(self) -> int: ...
 

@@ -12,6 +12,7 @@ from testbed.cli.options import DEFAULT_BENCH, BenchOption, JsonOption, SetOptio
 from testbed.cli.output import print_json, warn
 from testbed.cli.quantities import quantity_option
 from testbed_base.errors import InputError
+from testbed_base.warning import warning_fields
 
 if TYPE_CHECKING:
     from calibration.entries import Calibration
@@ -154,7 +155,7 @@ def loss(
 
         store_loss(config, store.value, files, s21_db)
     if json:
-        print_json({"s21_db": s21_db, "frequency_hz": frequency_hz, "warnings": warnings})
+        print_json({"s21_db": s21_db, "frequency_hz": frequency_hz, **warning_fields(warnings)})
     else:
         stored = f", stored as the {store} loss" if store else ""
         print(f"s21_db {s21_db:.4f} at {frequency_hz / 1e9:.9g} GHz{stored}")

@@ -23,13 +23,15 @@ def doctor(
     from testbed.routines.doctor import examine
 
     faults = []
-    for finding in examine(load_config(bench, overrides or ())):
-        if finding.status == "fault":
-            faults.append(finding.subject)
+    for diagnosis in examine(load_config(bench, overrides or ())):
+        if diagnosis.status == "fault":
+            faults.append(diagnosis.subject)
         if json:
-            print_json(asdict(finding))
+            print_json(asdict(diagnosis))
         else:
-            advice = f"\n{'':26}-> {finding.advice}" if finding.advice else ""
-            print(f"{finding.status:8}{finding.subject:18}{finding.detail}{advice}", flush=True)
+            advice = f"\n{'':26}-> {diagnosis.advice}" if diagnosis.advice else ""
+            print(
+                f"{diagnosis.status:8}{diagnosis.subject:18}{diagnosis.detail}{advice}", flush=True
+            )
     if faults:
         raise DeviceError(f"faults in: {', '.join(dict.fromkeys(faults))}; follow the advice given")

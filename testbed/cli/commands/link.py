@@ -7,9 +7,10 @@ import typer
 
 from testbed.cli.options import DEFAULT_BENCH, BenchOption, JsonOption, SetOption
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.warning import warning_fields
 
 if TYPE_CHECKING:
-    from testbed.routines.link_trial import Session
+    from testbed.routines.link_trial import LinkTrial
 
 _MAX_SEND_BYTES = 2**24
 
@@ -43,7 +44,7 @@ def link(
     from testbed.export.constellation import save_constellation
     from testbed.export.paths import check_writable, file_format
     from testbed.export.picture import PICTURE_FORMATS
-    from testbed.routines.link_trial import Session
+    from testbed.routines.link_trial import LinkTrial
     from testbed_base.atomic import write_atomic
 
     data = _data_to_send(text, send, output)
@@ -52,7 +53,7 @@ def link(
     for path in filter(None, (output, plot)):
         check_writable(path)
     with Bench.open(bench, overrides or ()) as opened:
-        session = Session(opened.devices.radio, opened.frame)
+        session = LinkTrial(opened.devices.radio, opened.frame)
         if data is None:
             session.measure(frames)
         received = None if data is None else session.send(data)
@@ -100,7 +101,7 @@ def _data_to_send(text: str | None, send: Path | None, output: Path | None) -> b
     return data
 
 
-def _summary(session: "Session") -> dict[str, Any]:
+def _summary(session: "LinkTrial") -> dict[str, Any]:
     from testbed.link.reception import data_rate_bps, evm_to_db
 
     assert session.latest is not None
@@ -115,7 +116,7 @@ def _summary(session: "Session") -> dict[str, Any]:
         "data_rate_bps": data_rate_bps(session.frame),
         "frequency_offset_hz": session.latest.frequency_offset_hz,
         "frames": session.frames,
-        "warnings": list(session.warnings),
+        **warning_fields(session.warnings),
     }
 
 

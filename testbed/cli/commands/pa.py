@@ -11,6 +11,7 @@ from testbed.cli.guiding import YesOption, has_terminal, print_step, terminal_gu
 from testbed.cli.options import BenchOption, JsonOption, SetOption
 from testbed.cli.output import print_json, warn
 from testbed.cli.quantities import quantity_option
+from testbed_base.warning import warning_fields
 
 if TYPE_CHECKING:
     from testbed.routines.sweep.record import Point
@@ -139,7 +140,7 @@ def fit(
     for text in warnings:
         warn(text)
     if json:
-        print_json({**fit_report.describe(fitted, rate_hz), "warnings": warnings})
+        print_json({**fit_report.describe(fitted, rate_hz), **warning_fields(warnings)})
     else:
         print("\n".join(fit_report.lines(fitted, rate_hz)))
     if model_path is not None:

@@ -8,7 +8,7 @@ from testbed.radar.clean.echo import EchoMaker
 from testbed.radar.clean.paths import Paths
 from testbed.radar.dsp.fft import Transform, aligned
 from testbed.radar.front_end.int16 import AnySamples
-from testbed.radar.front_end.matched_filter import Alignment, Edit, MatchedFilter
+from testbed.radar.front_end.matched_filter import Edit, MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import MARGIN_LAGS, Blocks
 from testbed_base.arrays import Complex
 
@@ -43,7 +43,7 @@ class Canceller:
             self._autocorrelation[0] += _TAP_LOADING
 
     def cancel(
-        self, samples: AnySamples, alignment: Alignment, movers: Paths
+        self, samples: AnySamples, sync: Synchronisation, movers: Paths
     ) -> tuple[Samples, Complex]:
         """The output with the movers and the static channel gone, and that channel's profile.
 
@@ -52,20 +52,20 @@ class Canceller:
             channel, shape (lags,).
         """
         matched, reference = self._matched, self._matched.reference
-        blocks = reference.blocks(alignment.start)
-        edits: list[Edit] = [*self.echo_maker.echoes(movers, alignment)] if len(movers) else []
+        blocks = reference.blocks(sync.start)
+        edits: list[Edit] = [*self.echo_maker.echoes(movers, sync)] if len(movers) else []
         if self._spectra is not None:
-            return self._cancel_in_spectra(samples, alignment, edits, self._spectra)
+            return self._cancel_in_spectra(samples, sync, edits, self._spectra)
         if reference.circular:
-            residual = matched.correlate(samples, alignment, edits)
+            residual = matched.correlate(samples, sync, edits)
             profile = self._respond_per_bin(blocks)
         else:
             sums: list[complex] = []
             residual = matched.correlate(
-                samples, alignment, [*edits, lambda rows, block: sums.append(block.sum())]
+                samples, sync, [*edits, lambda rows, block: sums.append(block.sum())]
             )
             mean_sample = sum(sums) / (reference.rows * reference.window)
-            profile = self._respond_with_taps(blocks, alignment, mean_sample)
+            profile = self._respond_with_taps(blocks, sync, mean_sample)
 
         static = (
             np.roll(self._static, -blocks.first_symbol, 0) if blocks.first_symbol else self._static
@@ -76,13 +76,13 @@ class Canceller:
         return residual, profile
 
     def _cancel_in_spectra(
-        self, samples: AnySamples, alignment: Alignment, edits: list[Edit], spectra: Samples
+        self, samples: AnySamples, sync: Synchronisation, edits: list[Edit], spectra: Samples
     ) -> tuple[Samples, Complex]:
         matched, reference = self._matched, self._matched.reference
-        advance = matched.advance(alignment)
-        for rows, filters in matched.load(samples, alignment, edits):
+        advance = matched.advance(sync)
+        for rows, filters in matched.load(samples, sync, edits):
             matched.filter_block(filters, advance, spectra[rows])
-        blocks = reference.blocks(alignment.start)
+        blocks = reference.blocks(sync.start)
         channel = self._channel(blocks)
         residual = matched.new_output()
         for rows in matched.block_slices(reference.rows):
@@ -94,7 +94,10 @@ class Canceller:
         return residual, self._profile(channel * self._mean_power)
 
     def _channel(self, blocks: Blocks) -> Samples:
-        """H[k] = sum of R S* over sum of |S|^2, to which each symbol responds with H |S|^2."""
+        """H[k] = sum_u R[u, k] S*[u, k] / sum_u |S[u, k]|^2, the least-squares channel.
+
+        Symbol u's filtered spectrum holds H[k] |S[u, k]|^2 of it, sidelobes included.
+        """
         reference = self._matched.reference
         total_power = self._mean_power * (reference.symbols * reference.frames_per_cpi)
         if reference.rows % reference.symbols:
@@ -111,9 +114,12 @@ class Canceller:
         return self._profile(channel * self._mean_power)
 
     def _respond_with_taps(
-        self, blocks: Blocks, alignment: Alignment, mean_sample: complex
+        self, blocks: Blocks, sync: Synchronisation, mean_sample: complex
     ) -> Complex:
-        """The least-squares filter over the gate's lags, and a constant for the DC offset."""
+        """The least-squares filter over the gate's lags, and a constant for the DC offset.
+
+        Its taps solve the normal equations sum_q rho(p - q) h[q] = g[p], which are Toeplitz.
+        """
         from scipy.linalg import solve_toeplitz  # Slow to import, and few benches get here.
 
         matched, reference = self._matched, self._matched.reference
@@ -121,7 +127,7 @@ class Canceller:
         taps = np.zeros(reference.fft_length, complex)
         taps[reference.lags] = solve_toeplitz(self._autocorrelation, profile)
         dc_offset = complex(mean_sample - taps.sum() * reference.mean)
-        advance = matched.advance(alignment)
+        advance = matched.advance(sync)
         channel = np.fft.fft(taps, norm="forward").astype(np.complex64) * advance.conj()
         for rows in matched.block_slices(reference.symbols):
             n_rows = rows.stop - rows.start

@@ -9,14 +9,14 @@ from testbed.radar.clean.canceller import Canceller
 from testbed.radar.clean.cfar import Cfar
 from testbed.radar.clean.mover_report import MoverReport
 from testbed.radar.clean.movers import Movers, MoverSearch
-from testbed.radar.clean.path_fit import Fit
+from testbed.radar.clean.path_fit import PathFit
 from testbed.radar.clean.paths import NO_PATHS, Paths
 from testbed.radar.clean.static_paths import StaticSearch
 from testbed.radar.dsp import doppler
-from testbed.radar.estimates import Finding, Findings
+from testbed.radar.estimates import DetectorOutput, PathEstimate
 from testbed.radar.front_end.doppler_map import DopplerMap, Power, floor_power
 from testbed.radar.front_end.int16 import AnySamples
-from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter
+from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.settings import ReceiverSettings
 
 
@@ -44,21 +44,21 @@ class CleanDetector:
     def detect(
         self,
         samples: AnySamples,
-        alignment: Alignment,
+        sync: Synchronisation,
         migration_per_cycle: float,
         direct_path: bool,
-    ) -> Findings:
+    ) -> DetectorOutput:
         if self._reference.rows == 1:
-            return self._detect_in_one_symbol(samples, alignment)
+            return self._detect_in_one_symbol(samples, sync)
         fitter = self._movers.fitter
-        search = partial(self._movers.search, samples, alignment, migration_per_cycle, direct_path)
+        search = partial(self._movers.search, samples, sync, migration_per_cycle, direct_path)
         movers = search(NO_PATHS)
         report, statics, floor = self._separate(movers)
         if len(late := self._late_paths(statics.paths, movers.floor)):
             movers = search(late)
             report, statics, floor = self._separate(movers)
-        at_rest = report.with_creep(statics.paths, self._static_findings(statics, floor))
-        paths = report.findings(statics.paths) + at_rest
+        at_rest = report.with_creep(statics.paths, self._static_estimates(statics, floor))
+        paths = report.estimates(statics.paths) + at_rest
 
         echoes = fitter.add_echoes(movers.fit.residual, movers.fit.paths)
         shown = [path for path in paths if not path.is_at_rest(self._reference.rows)]
@@ -72,12 +72,12 @@ class CleanDetector:
         else:
             echoes += fitter.mean_profile(report.resolved).astype(np.complex64)
         power += self._peaks(shown)
-        paths += report.overflow_findings()
+        paths += report.overflow_estimates()
         if direct_path:
             paths = self._from_direct_path(paths, at_rest)
-        return Findings(paths, echoes, power, movers.floor, movers.alignment.offset_rad)
+        return DetectorOutput(paths, echoes, power, movers.floor, movers.sync.offset_rad)
 
-    def _separate(self, movers: Movers) -> tuple[MoverReport, Fit, float]:
+    def _separate(self, movers: Movers) -> tuple[MoverReport, PathFit, float]:
         """Sort the movers, then find the static paths in what they leave, and their floor."""
         fitter = self._movers.fitter
         report = MoverReport(self._reference, fitter, movers, movers.floor / self._map.noise_gain)
@@ -91,12 +91,14 @@ class CleanDetector:
         late_share = np.maximum(statics.delay + 1 - reference.last_exact_lag, 0) / reference.window
         return statics[2 * late_share * statics.power * reference.sidelobe_level > floor / 10]
 
-    def _detect_in_one_symbol(self, samples: AnySamples, alignment: Alignment) -> Findings:
-        echoes = self._matched.correlate(samples, alignment)
+    def _detect_in_one_symbol(self, samples: AnySamples, sync: Synchronisation) -> DetectorOutput:
+        echoes = self._matched.correlate(samples, sync)
         profile = echoes[0].astype(complex)
         statics, floor = self._statics.search(profile, None, np.zeros(len(profile)))
-        paths = self._static_findings(statics, floor)
-        return Findings(paths, echoes, np.abs(statics.residual) ** 2 + self._peaks(paths), floor, 0)
+        paths = self._static_estimates(statics, floor)
+        return DetectorOutput(
+            paths, echoes, np.abs(statics.residual) ** 2 + self._peaks(paths), floor, 0
+        )
 
     def _static_noise(self, movers: Movers) -> float:
         """What repeats with the frame is as strong at 0 Hz as at the frame rate's multiples."""
@@ -107,15 +109,15 @@ class CleanDetector:
             floor = max(floor, floor_power(harmonics))
         return floor / self._map.noise_gain
 
-    def _static_findings(self, statics: Fit, floor: float) -> list[Finding]:
+    def _static_estimates(self, statics: PathFit, floor: float) -> list[PathEstimate]:
         rows = self._reference.rows
-        findings = []
+        estimates = []
         for power, delay, delay_variance in zip(
             statics.paths.power.tolist(), statics.paths.delay, statics.variances[2], strict=True
         ):
             step_variance = doppler.step_variance_rad2(rows * floor / (2 * power), max(rows, 2))
-            findings.append(
-                Finding(
+            estimates.append(
+                PathEstimate(
                     power=power,
                     snr=power / floor,
                     delay=delay,
@@ -125,9 +127,11 @@ class CleanDetector:
                     estimator="static",
                 )
             )
-        return findings
+        return estimates
 
-    def _from_direct_path(self, paths: list[Finding], at_rest: list[Finding]) -> list[Finding]:
+    def _from_direct_path(
+        self, paths: list[PathEstimate], at_rest: list[PathEstimate]
+    ) -> list[PathEstimate]:
         """Measure from the fitted direct path: a wall close behind it biases the coarse sync."""
         near = [path for path in at_rest if abs(path.delay) < self._reference.pulse.width]
         if not near:
@@ -135,7 +139,7 @@ class CleanDetector:
         zero = max(near, key=lambda path: path.power).delay
         return [path._replace(delay=path.delay - zero) for path in paths]
 
-    def _peaks(self, paths: list[Finding]) -> Power:
+    def _peaks(self, paths: list[PathEstimate]) -> Power:
         """A map of the paths alone, without sidelobes."""
         reference = self._reference
         power, delay, step_rad = (

@@ -1,4 +1,7 @@
-"""A fitted mover's echo, rebuilt from the frame so that it can be taken out of the capture."""
+"""A fitted mover's echo, rebuilt from the frame so that it can be taken out of the capture.
+
+It is the model's term a s(u, n - d - m t) exp(j 2 pi f t), with t running on within each symbol.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +11,7 @@ from numpy.typing import NDArray
 from drivers.radio import Samples
 from testbed.radar.clean.cancel_kernels import ECHO_TAPS, subtract_echo
 from testbed.radar.clean.paths import Paths
-from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter, phasors
+from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation, phasors
 from testbed_base.arrays import Real
 
 _POLYNOMIAL_TERMS = 8
@@ -49,10 +52,10 @@ class EchoMaker:
             self._sidelobes = sidelobes.reshape(2, -1).view(np.float32)
             self._unturned = np.ones(len(reference.lags), np.complex64)
 
-    def echoes(self, movers: Paths, alignment: Alignment) -> list["Echo"]:
+    def echoes(self, movers: Paths, sync: Synchronisation) -> list["Echo"]:
         """The movers as they are in the capture's samples."""
         matched, reference = self._matched, self._matched.reference
-        blocks = reference.blocks(alignment.start)
+        blocks = reference.blocks(sync.start)
         steps_rad = 2 * np.pi / reference.rows * movers.cycles[:, None]
         within = phasors(steps_rad * matched.sample_times)
         # The fit saw the peak, which turning within a symbol has weakened.
@@ -60,14 +63,14 @@ class EchoMaker:
         across = phasors(steps_rad * matched.row_times) * gains[:, None]
 
         drift = np.multiply.outer(movers.migration / reference.rows, matched.row_times)
-        shifts, taps = self._interpolators(alignment.fraction + movers.delay[:, None] + drift)
-        windows = blocks.first_sample - alignment.start + reference.period * self._rows
+        shifts, taps = self._interpolators(sync.fraction + movers.delay[:, None] + drift)
+        windows = blocks.first_sample - sync.start + reference.period * self._rows
         starts = (2 * windows + shifts) % (2 * reference.frame.size)
         return [
             Echo(self._frame, *parts) for parts in zip(starts, taps, within, across, strict=True)
         ]
 
-    def without_sidelobes(self, residual: Samples, movers: Paths, alignment: Alignment) -> Samples:
+    def without_sidelobes(self, residual: Samples, movers: Paths, sync: Synchronisation) -> Samples:
         """The gated output less the movers' data sidelobes, for the circular layout.
 
         It leaves out their turning within a symbol, so it gains only about 20 dB. That costs a
@@ -79,7 +82,7 @@ class EchoMaker:
         across -= across.sum(axis=1, keepdims=True) / reference.rows
         across *= movers.amplitude[:, None]
         shifts, taps = self._interpolators(movers.delay[:, None])
-        symbols = (reference.blocks(alignment.start).first_symbol + self._rows) % reference.symbols
+        symbols = (reference.blocks(sync.start).first_symbol + self._rows) % reference.symbols
         starts = 2 * (symbols * (2 * self._reach + 1) + self._reach + reference.lags[0]) + shifts
         cleaner = residual * self._restore
         for path in range(len(movers)):

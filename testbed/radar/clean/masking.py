@@ -18,7 +18,7 @@ _SIDELOBE_MARGIN = 4.0
 _MOST_INFLATION = 2.5
 
 
-class Shadows:
+class SidelobeMask:
     """Tests on peaks and fitted paths. Static ones have no Doppler axis: `doppler_map` is None."""
 
     def __init__(self, pulse: Pulse, doppler_map: DopplerMap | None) -> None:
@@ -32,23 +32,23 @@ class Shadows:
 
     def in_sidelobes(self, peaks: Paths) -> NDArray[np.bool_]:
         """Which peaks, sorted strongest first, may be sidelobes of the ones before them."""
-        shadow = self._pulse.envelope(peaks.delay[:, None] - peaks.delay)
+        spill = self._pulse.envelope(peaks.delay[:, None] - peaks.delay)
         if self._map is not None:
             # An unwindowed response, since a mover's absorbed mean leaves a hole at 0 Hz.
             cycles = self._map.separation(peaks.cycles[:, None] - peaks.cycles)
-            shadow /= np.maximum(np.pi * (cycles - 2), 1) ** 2
+            spill /= np.maximum(np.pi * (cycles - 2), 1) ** 2
         power = peaks.power
-        return np.asarray(_SIDELOBE_MARGIN * (shadow * _earlier(len(peaks))) @ power > power)
+        return np.asarray(_SIDELOBE_MARGIN * (spill * _earlier(len(peaks))) @ power > power)
 
     def in_main_lobes(self, peaks: Paths, paths: Paths) -> NDArray[np.bool_]:
         """Which peaks are within the misfit of one of `paths`."""
         offsets = peaks.delay[:, None] - paths.delay
         if self._map is None:
-            shadow = self._pulse.main_lobe(offsets / _STATIC_WIDENING)
+            spill = self._pulse.main_lobe(offsets / _STATIC_WIDENING)
         else:
-            shadow = self._pulse.main_lobe(offsets / _MOVER_WIDENING)
-            shadow *= self._map.main_lobe(peaks.cycles[:, None] - paths.cycles)
-        return np.asarray(_MISFIT * shadow @ self.strength(paths) > peaks.power)
+            spill = self._pulse.main_lobe(offsets / _MOVER_WIDENING)
+            spill *= self._map.main_lobe(peaks.cycles[:, None] - paths.cycles)
+        return np.asarray(_MISFIT * spill @ self.strength(paths) > peaks.power)
 
     def coincide(self, paths: Paths, others: Paths) -> NDArray[np.bool_]:
         """Which pairs, shape (paths, others), are too close for a fit to tell apart."""

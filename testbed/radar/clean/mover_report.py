@@ -1,4 +1,4 @@
-"""From fitted movers to findings: which are targets, and which estimator suits each."""
+"""From fitted movers to estimates: which are targets, and which estimator suits each."""
 
 import math
 
@@ -9,7 +9,7 @@ from testbed.radar.clean.path_fit import PathFitter
 from testbed.radar.clean.paths import Paths
 from testbed.radar.dsp import doppler
 from testbed.radar.dsp.doppler import slow_time
-from testbed.radar.estimates import Finding
+from testbed.radar.estimates import PathEstimate
 from testbed.radar.front_end.reference import Reference
 from testbed.radar.result import Estimator
 from testbed_base.arrays import Real
@@ -59,23 +59,23 @@ class MoverReport:
         lobes = pulse.main_lobe((self._reference.lags[:, None] - paths.delay) / 1.5)
         return lobes @ (threshold * error + misfit)
 
-    def findings(self, statics: Paths) -> list[Finding]:
+    def estimates(self, statics: Paths) -> list[PathEstimate]:
         """The resolved movers, and creeping ones where no static path stands for them."""
         paths, pulse = self._movers.fit.paths, self._reference.pulse
         everything = self.resolved + statics
         in_bin = pulse.main_lobe(paths.delay[:, None] - everything.delay) * everything.power
         static_power = in_bin[:, len(self.resolved) :].sum(axis=1)
         other_power = in_bin.sum(axis=1) - paths.power
-        findings = []
+        estimates = []
         for index, power in enumerate(paths.power.tolist()):
             if not self._is_resolved[index]:
                 if self._static_beside(index, statics) is None:
-                    findings.append(self._finding(index, shared=True))
+                    estimates.append(self._estimate(index, shared=True))
             elif not (static_power[index] > 10 * power and self._is_phase_noise(index)):
-                findings.append(self._finding(index, other_power[index] > _SHARED_BIN * power))
-        return findings
+                estimates.append(self._estimate(index, other_power[index] > _SHARED_BIN * power))
+        return estimates
 
-    def with_creep(self, statics: Paths, findings: list[Finding]) -> list[Finding]:
+    def with_creep(self, statics: Paths, estimates: list[PathEstimate]) -> list[PathEstimate]:
         """Give each static path the velocity of its creep, if that is clear of the noise."""
         fit, rows = self._movers.fit, self._reference.rows
         rest = self._fitter.series(fit.residual, statics.delay)
@@ -88,28 +88,28 @@ class MoverReport:
         creeping = slopes**2 > _CREEP_SIGMAS**2 * 6 * noises * statics.power
         creeping &= np.abs(slopes) > 2 * np.pi * _STILL_CYCLES * statics.power
 
-        findings = list(findings)
+        estimates = list(estimates)
         for index in np.flatnonzero(creeping).tolist():
             step_rad = float(doppler.periodogram_step_rad(statics.amplitude[index] + rest[index]))
             cycles = step_rad * rows / (2 * np.pi)
             if abs(cycles) < _CREEP_CYCLES:
-                still, gain = findings[index], 1 / float(np.sinc(cycles)) ** 2
-                findings[index] = still._replace(
+                still, gain = estimates[index], 1 / float(np.sinc(cycles)) ** 2
+                estimates[index] = still._replace(
                     power=still.power * gain,
                     snr=still.snr * gain,
                     step_rad=step_rad,
                     estimator="periodogram",
                 )
-        return findings
+        return estimates
 
-    def overflow_findings(self) -> list[Finding]:
+    def overflow_estimates(self) -> list[PathEstimate]:
         """The peaks that the fit had no room for, as the map shows them."""
         peaks, rows = self._movers.overflow, self._reference.rows
-        findings = []
+        estimates = []
         for power, delay, cycles in zip(peaks.power, peaks.delay, peaks.cycles, strict=True):
             variance_rad2 = self._movers.floor / (2 * power)
-            findings.append(
-                Finding(
+            estimates.append(
+                PathEstimate(
                     power=power,
                     snr=power / self._noise,
                     delay=delay,
@@ -119,9 +119,9 @@ class MoverReport:
                     estimator="periodogram",
                 )
             )
-        return findings
+        return estimates
 
-    def _finding(self, index: int, shared: bool) -> Finding:
+    def _estimate(self, index: int, shared: bool) -> PathEstimate:
         paths, rows = self._movers.fit.paths, self._reference.rows
         power = abs(paths.amplitude[index]) ** 2
         snr = power / self._noises[index]
@@ -133,7 +133,7 @@ class MoverReport:
         if snr / rows >= _DIFFERENTIAL_SNR and not shared and not can_wrap:
             estimator = "differential"
             step_rad = doppler.differential_step_rad(self._tones[index] + self._rest[index])
-        return Finding(
+        return PathEstimate(
             power=power,
             snr=snr,
             delay=paths.delay[index],

@@ -11,14 +11,14 @@ import numpy as np
 from drivers.radio import Samples
 from testbed.radar.clean.canceller import Canceller
 from testbed.radar.clean.cfar import Cfar
-from testbed.radar.clean.greedy_search import Pursuit
-from testbed.radar.clean.masking import Shadows
-from testbed.radar.clean.path_fit import Fit, PathFitter
+from testbed.radar.clean.greedy_search import GreedySearch
+from testbed.radar.clean.masking import SidelobeMask
+from testbed.radar.clean.path_fit import PathFit, PathFitter
 from testbed.radar.clean.paths import NO_PATHS, Paths
 from testbed.radar.dsp.interpolation import parabola_vertex
 from testbed.radar.front_end.doppler_map import DopplerMap, Power, floor_power
 from testbed.radar.front_end.int16 import AnySamples
-from testbed.radar.front_end.matched_filter import Alignment
+from testbed.radar.front_end.matched_filter import Synchronisation
 from testbed.radar.front_end.reference import MARGIN_LAGS, ROUNDING_POWER, Reference
 from testbed_base.arrays import Complex
 
@@ -39,21 +39,21 @@ class Movers:
         power: The map of the fit's residual.
         floor: That map's floor.
         profile: The mean over slow time of everything, movers included, shape (lags,).
-        alignment: With the frequency offset as finally fitted.
+        sync: With the frequency offset as finally fitted.
     """
 
-    fit: Fit
+    fit: PathFit
     overflow: Paths
     power: Power
     floor: float
     profile: Complex
-    alignment: Alignment
+    sync: Synchronisation
 
 
 class _Search(NamedTuple):
     """Either the final map, or None and the power that the fit moved: worth another pass."""
 
-    fit: Fit
+    fit: PathFit
     power: Power | None
     floor: float
     change: float
@@ -79,25 +79,25 @@ class MoverSearch:
         # Once fitted, a path a little under the threshold was never more than noise.
         self._faded = -0.8 * math.log(pfa)
         self.fitter = PathFitter(reference, reference.rows)
-        self._shadows = Shadows(reference.pulse, doppler_map)
+        self._mask = SidelobeMask(reference.pulse, doppler_map)
 
     def search(
         self,
         samples: AnySamples,
-        alignment: Alignment,
+        sync: Synchronisation,
         migration_per_cycle: float,
         direct_path: bool,
         statics: Paths,
     ) -> Movers:
         """Find the movers. Any `statics` are subtracted as echoes, as the movers are."""
         reference = self._reference
-        pursuit = Pursuit(self._shadows, reference.rows)
+        greedy = GreedySearch(self._mask, reference.rows)
         cancelled, worth_a_pass = NO_PATHS, math.inf
         passes_left = _MOST_PASSES
         while True:
             passes_left -= 1
             known = cancelled + statics if len(statics) else cancelled
-            residual, profile = self._canceller.cancel(samples, alignment, known)
+            residual, profile = self._canceller.cancel(samples, sync, known)
             echoes = residual
             if len(known):
                 echoes = self.fitter.add_echoes(residual, known)
@@ -105,8 +105,8 @@ class MoverSearch:
             drifting = profile if direct_path and profile[MARGIN_LAGS] else None
             fit_to = partial(self.fitter.fit, migration_per_cycle, drifting)
             strongest = max(np.abs(profile).max() ** 2, cancelled.power.max(initial=0))
-            search = self._pursue(
-                pursuit,
+            search = self._search_pass(
+                greedy,
                 partial(fit_to, echoes),
                 residual,
                 lowest_floor=max(ROUNDING_POWER * strongest, 1e-36),
@@ -115,24 +115,24 @@ class MoverSearch:
             )
             fit = search.fit
             if search.change and reference.circular and len(fit.paths) and not len(cancelled):
-                cleaner = self._canceller.echo_maker.without_sidelobes(echoes, fit.paths, alignment)
+                cleaner = self._canceller.echo_maker.without_sidelobes(echoes, fit.paths, sync)
                 noise = search.floor / self._map.noise_gain / _SIDELOBE_GAIN
-                fit = pursuit.refit(partial(fit_to, cleaner, noise), NO_PATHS, weakest=noise)
+                fit = greedy.refit(partial(fit_to, cleaner, noise), NO_PATHS, weakest=noise)
 
-            alignment = replace(
-                alignment,
-                offset_rad=alignment.offset_rad + fit.drift.imag / reference.rows,
-                fade=alignment.fade + min(max(fit.drift.real, -0.5), 0.5),
+            sync = replace(
+                sync,
+                offset_rad=sync.offset_rad + fit.drift.imag / reference.rows,
+                fade=sync.fade + min(max(fit.drift.real, -0.5), 0.5),
             )
             if search.power is not None:
-                return Movers(fit, pursuit.overflow, search.power, search.floor, profile, alignment)
+                return Movers(fit, greedy.overflow, search.power, search.floor, profile, sync)
             worth_a_pass = search.change / 2
             cancelled = fit.paths
 
-    def _pursue(
+    def _search_pass(
         self,
-        pursuit: Pursuit,
-        fit_paths: Callable[[float, Paths], Fit],
+        greedy: GreedySearch,
+        fit_paths: Callable[[float, Paths], PathFit],
         residual: Samples,
         lowest_floor: float,
         largest_change: float,
@@ -143,9 +143,9 @@ class MoverSearch:
         Args:
             largest_change: A change above this shows that the passes are not converging.
         """
-        fit = Fit.of_nothing(residual)
+        fit = PathFit.of_nothing(residual)
         # Until the known paths are refitted, their errors would be found as new ones.
-        stale = len(pursuit.paths) > 0
+        stale = len(greedy.paths) > 0
         searches_left = _MOST_SEARCHES
         while True:
             searches_left -= 1
@@ -157,12 +157,12 @@ class MoverSearch:
             else:
                 power = self._map.power(fit.residual)
                 floor = max(floor_power(power), lowest_floor)
-                new = pursuit.admit(self._peaks(power, floor, not len(pursuit.paths)))
+                new = greedy.admit(self._peaks(power, floor, not len(greedy.paths)))
                 if not (searches_left and (has_drift or len(new))):
                     return _Search(fit, power, floor, 0.0)
             stale = has_drift = False
             noise = floor / self._map.noise_gain
-            fit = pursuit.refit(partial(fit_paths, noise), new, self._faded * noise)
+            fit = greedy.refit(partial(fit_paths, noise), new, self._faded * noise)
 
             difference = (residual - fit.residual).ravel()
             change = float(np.vdot(difference, difference).real) / len(residual)

@@ -1,5 +1,12 @@
 """Joint maximum-likelihood fit of point paths to the matched filter's output.
 
+In white noise that is least squares, in the symbols of the folder's model:
+
+    minimise  sum over u, p of |y[u, p] - sum_i a_i x_i(t) rho(p - d_i - m_i t)|^2
+
+with x_i(t) = exp(j 2 pi f_i t) less its mean, which the static channel has taken. The migration
+enters as a Taylor series, rho - m t rho' + (m t)^2 rho'' / 2.
+
 A path is a slow-time vector times a range vector, so the normal equations are products of small
 Gram matrices and the output is read only once an iteration. Amplitudes are solved exactly; delay,
 Doppler and migration take Gauss-Newton steps.
@@ -28,7 +35,7 @@ _DRIFT = Paths(np.zeros(1, complex), np.zeros(1), np.ones(1), np.zeros(1))
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class PathFit:
     """Fitted paths and what they leave.
 
     Attributes:
@@ -45,7 +52,7 @@ class Fit:
     subtract: Callable[[], Samples]
 
     @classmethod
-    def of_nothing(cls, echoes: Samples) -> "Fit":
+    def of_nothing(cls, echoes: Samples) -> "PathFit":
         return cls(NO_PATHS, np.zeros((3, 0)), np.zeros(0), 0j, lambda: echoes)
 
     @cached_property
@@ -98,7 +105,7 @@ class PathFitter:
         echoes: Samples,
         noise: float,
         guess: Paths,
-    ) -> Fit:
+    ) -> PathFit:
         """Refine `guess`.
 
         Args:
@@ -112,7 +119,7 @@ class PathFitter:
             guess = guess + _DRIFT
         count = len(guess)
         if not count:
-            return Fit.of_nothing(echoes)
+            return PathFit.of_nothing(echoes)
         unknowns = np.array([guess.cycles, guess.delay, guess.migration])
         # Weak priors steady the steps.
         priors = np.full((3, count), noise / 2)
@@ -137,7 +144,7 @@ class PathFitter:
             self._advance(unknowns, step)
 
         paths = Paths(amplitude, unknowns[1], unknowns[0], unknowns[2])
-        return Fit(
+        return PathFit(
             paths=paths[:n_paths],
             variances=spread[:3, :n_paths],
             evidence=(paths.power / spread[3])[:n_paths],

@@ -1,4 +1,7 @@
-"""The leakage, walls and other paths at rest, from the static channel's range profile."""
+"""The leakage, walls and other paths at rest, from the static channel's range profile.
+
+It solves g[p] = sum_i a_i rho(p - d_i), adding the strongest peaks of what is left each round.
+"""
 
 import math
 from functools import partial
@@ -8,9 +11,9 @@ from numpy.typing import NDArray
 
 from drivers.radio import Samples
 from testbed.radar.clean.cfar import ordered_factor
-from testbed.radar.clean.greedy_search import Pursuit
-from testbed.radar.clean.masking import Shadows
-from testbed.radar.clean.path_fit import Fit, PathFitter
+from testbed.radar.clean.greedy_search import GreedySearch
+from testbed.radar.clean.masking import SidelobeMask
+from testbed.radar.clean.path_fit import PathFit, PathFitter
 from testbed.radar.clean.paths import NO_PATHS, Paths
 from testbed.radar.dsp.interpolation import parabola_vertex
 from testbed.radar.front_end.doppler_map import floor_power
@@ -27,12 +30,12 @@ class StaticSearch:
     def __init__(self, reference: Reference, pfa: float) -> None:
         self._lags, self._width = reference.lags, reference.pulse.width
         self._fitter = PathFitter(reference, rows=1)
-        self._shadows = Shadows(reference.pulse, None)
+        self._mask = SidelobeMask(reference.pulse, None)
         self._known_factor = -math.log(pfa)
         n_cells = max(4, round(len(reference.lags) / reference.pulse.noise_lags))
         self._measured_factor = math.log(2) * ordered_factor(n_cells, (n_cells + 1) // 2, pfa)
 
-    def search(self, profile: Complex, noise: float | None, doubt: Real) -> tuple[Fit, float]:
+    def search(self, profile: Complex, noise: float | None, doubt: Real) -> tuple[PathFit, float]:
         """The paths, and the floor that they stand on.
 
         Args:
@@ -40,22 +43,22 @@ class StaticSearch:
             doubt: For each lag, the power of what else may be in the profile there.
         """
         echoes = profile.astype(np.complex64)[None]
-        fitted = Fit.of_nothing(echoes)
-        pursuit = Pursuit(self._shadows, rows=1)
+        fitted = PathFit.of_nothing(echoes)
+        greedy = GreedySearch(self._mask, rows=1)
         rounding = ROUNDING_POWER * float(np.abs(profile).max()) ** 2
         for _ in range(_MOST_SEARCHES):
             power = np.abs(fitted.residual[0]).astype(float) ** 2
             floor, threshold = self._levels(power, noise, rounding)
-            new = pursuit.admit(self._peaks(power, threshold + doubt))
+            new = greedy.admit(self._peaks(power, threshold + doubt))
             if noise is None and not len(new) and not len(fitted.paths):
                 new = self._under_own_sidelobes(echoes, power, floor, rounding)
             if not len(new):
                 break
             known = min(floor, noise or floor / 100)
             fit_paths = partial(self._fitter.fit, 0.0, None, echoes, known)
-            trial = pursuit.refit(fit_paths, new, weakest=self._known_factor / 2 * known)
+            trial = greedy.refit(fit_paths, new, weakest=self._known_factor / 2 * known)
             if (smears := self._smears(new, fitted, trial, threshold)).any():
-                pursuit.retract(fitted.paths, new[smears])
+                greedy.retract(fitted.paths, new[smears])
             else:
                 fitted = trial
         return fitted, floor
@@ -76,7 +79,9 @@ class StaticSearch:
         rest = self._fitter.fit(0.0, None, echoes, floor / 100, peak).residual[0]
         return peak[peak.power > self._levels(np.abs(rest) ** 2.0, None, rounding)[1]]
 
-    def _smears(self, new: Paths, before: Fit, after: Fit, threshold: float) -> NDArray[np.bool_]:
+    def _smears(
+        self, new: Paths, before: PathFit, after: PathFit, threshold: float
+    ) -> NDArray[np.bool_]:
         """Which new paths, beside old ones, leave much of what was there unexplained.
 
         A path hidden in another's skirt explains it all. A distorted pulse would take a crowd.

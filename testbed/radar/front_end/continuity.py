@@ -4,11 +4,13 @@ import numpy as np
 
 from testbed.radar.dsp.doppler import Series
 from testbed.radar.dsp.interpolation import MARGIN_LAGS
-from testbed.radar.estimates import Finding, Findings
+from testbed.radar.estimates import DetectorOutput, PathEstimate
+from testbed_base.warning import Code, CodedWarning
 
-BROKEN = (
+BROKEN = CodedWarning(
+    Code.SIGNAL_BREAKS_OFF,
     "the signal breaks off within this CPI, so samples were lost or the transmitter stopped; "
-    "velocities are unreliable, and only the strongest path at each range is given"
+    "velocities are unreliable, and only the strongest path at each range is given",
 )
 
 _PRESENT, _ABSENT = 0.6, 0.2
@@ -17,10 +19,10 @@ _ABSENT_ROWS = 3
 _CLEAR_SNR = 30.0
 
 
-def strongest_breaks_off(findings: Findings) -> bool:
-    if not findings.paths:
+def strongest_breaks_off(output: DetectorOutput) -> bool:
+    if not output.paths:
         return False
-    return breaks_off(findings.echoes[:, round(max(findings.paths).delay) + MARGIN_LAGS])
+    return breaks_off(output.echoes[:, round(max(output.paths).delay) + MARGIN_LAGS])
 
 
 def breaks_off(series: Series) -> bool:
@@ -42,9 +44,9 @@ def breaks_off(series: Series) -> bool:
     return bool(edges and level[level > _PRESENT].var() < 1 / (2 * _CLEAR_SNR))
 
 
-def one_for_each_range(paths: list[Finding], width: float) -> list[Finding]:
+def one_for_each_range(paths: list[PathEstimate], width: float) -> list[PathEstimate]:
     """A break gives every path sidebands in Doppler, which would pass for movers."""
-    kept: list[Finding] = []
+    kept: list[PathEstimate] = []
     for path in sorted(paths, reverse=True):
         if all(abs(path.delay - stronger.delay) > 2 * width for stronger in kept):
             kept.append(path)

@@ -7,7 +7,8 @@ import numpy as np
 
 from drivers.radio import Capture, Samples
 from testbed.radar.front_end import kernels
-from testbed.radar.front_end.int16 import AnySamples, WordCapture, as_complex
+from testbed.radar.front_end.int16 import AnySamples, Int16Capture, as_complex
+from testbed_base.warning import Code, CodedWarning, Warnings
 
 # Outside this range of peaks, float32 powers would overflow or vanish.
 _SAFE_PEAKS = (1e-6, 1e6)
@@ -27,11 +28,11 @@ class Health:
     scale: float
     peak: float
     clipped: bool
-    warnings: tuple[str, ...]
+    warnings: Warnings
 
 
 def inspect(capture: Capture) -> Health:
-    if isinstance(capture, WordCapture):
+    if isinstance(capture, Int16Capture):
         peak = max(int(capture.samples.max()), -int(capture.samples.min())) / capture.full_scale
         # Only words near a rail, all zeros or at an odd scale need a closer look.
         if _SAFE_PEAKS[0] < peak < _SAFE_PEAKS[1] and not _rail(peak):
@@ -46,19 +47,31 @@ def _inspect_samples(samples: Samples) -> Health:
     if not math.isfinite(peak):
         finite = np.isfinite(samples)
         warnings.append(
-            f"{samples.size - np.count_nonzero(finite)} of {samples.size} samples are NaN or "
-            "infinite and were taken as zero; check the source and the datatype"
+            CodedWarning(
+                Code.NOT_FINITE,
+                f"{samples.size - np.count_nonzero(finite)} of {samples.size} samples are NaN or "
+                "infinite and were taken as zero; check the source and the datatype",
+            )
         )
         samples = np.where(finite, samples, np.complex64(0))
         peak = _peak(samples)
     elif peak == 0:
-        warnings.append("the capture is all zeros; check that the receiver is on and connected")
+        warnings.append(
+            CodedWarning(
+                Code.ALL_ZEROS,
+                "the capture is all zeros; check that the receiver is on and connected",
+            )
+        )
 
     n_clipped = _count_clipped(samples, peak)
     if n_clipped:
         warnings.append(
-            f"the capture is clipped ({n_clipped / (2 * samples.size):.2%} of I and Q values), "
-            "which raises the floor and can add false targets; lower the receive or transmit gain"
+            CodedWarning(
+                Code.CLIPPED,
+                f"the capture is clipped ({n_clipped / (2 * samples.size):.2%} of I and Q values), "
+                "which raises the floor and can add false targets; "
+                "lower the receive or transmit gain",
+            )
         )
     scale = 1.0
     if peak and not _SAFE_PEAKS[0] < peak < _SAFE_PEAKS[1]:

@@ -12,18 +12,18 @@ from drivers.radio import Capture, Samples
 
 
 @dataclass(frozen=True, eq=False)
-class WordCapture(Capture):
+class Int16Capture(Capture):
     """A capture of I and Q words, shape (n_samples, 2). It never leaves `fmofdm process`."""
 
     samples: NDArray[np.int16]  # type: ignore[assignment]
     full_scale: float = 1.0
 
 
-AnySamples = Samples | WordCapture
+AnySamples = Samples | Int16Capture
 
 
 def as_complex(samples: AnySamples) -> Samples:
     """Samples at full scale 1.0, without a copy if they already are."""
-    if isinstance(samples, WordCapture):
+    if isinstance(samples, Int16Capture):
         return (samples.samples * np.float32(1 / samples.full_scale)).view(np.complex64).ravel()
     return np.ascontiguousarray(samples, np.complex64)

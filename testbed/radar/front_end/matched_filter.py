@@ -10,14 +10,14 @@ from drivers.radio import Samples
 from testbed.radar.dsp.doppler import slow_time
 from testbed.radar.dsp.fft import Transform, aligned
 from testbed.radar.front_end import kernels
-from testbed.radar.front_end.int16 import AnySamples, WordCapture, as_complex
+from testbed.radar.front_end.int16 import AnySamples, Int16Capture, as_complex
 from testbed.radar.front_end.reference import MARGIN_LAGS, Reference
 
 Edit = Callable[[slice, Samples], None]
 
 
 @dataclass(frozen=True)
-class Alignment:
+class Synchronisation:
     """How a capture lies against the reference.
 
     Attributes:
@@ -64,7 +64,7 @@ class MatchedFilter:
         self.sample_times = slow_time(reference.window) * reference.window / reference.period
 
     def correlate(
-        self, samples: AnySamples, alignment: Alignment, edits: Sequence[Edit] = ()
+        self, samples: AnySamples, sync: Synchronisation, edits: Sequence[Edit] = ()
     ) -> Samples:
         """Filter one CPI. Returns shape (rows, lags), with the direct path at lag 0.
 
@@ -72,8 +72,8 @@ class MatchedFilter:
             edits: Called on each block of windows, and the rows that it is, before the filter.
         """
         gated = self.new_output()
-        advance = self.advance(alignment)
-        for rows, filters in self.load(samples, alignment, edits):
+        advance = self.advance(sync)
+        for rows, filters in self.load(samples, sync, edits):
             self.filter_block(filters, advance, self.inverse.source)
             self.gate(gated[rows])
         return gated
@@ -82,12 +82,12 @@ class MatchedFilter:
         return np.empty((self.reference.rows, len(self.reference.lags)), np.complex64)
 
     def load(
-        self, samples: AnySamples, alignment: Alignment, edits: Sequence[Edit]
+        self, samples: AnySamples, sync: Synchronisation, edits: Sequence[Edit]
     ) -> Iterator[tuple[slice, Samples]]:
         """Put each block of windows into the forward transform; yield its rows and filters."""
         reference = self.reference
-        blocks = reference.blocks(alignment.start)
-        fill = self._filler(samples, alignment)
+        blocks = reference.blocks(sync.start)
+        fill = self._filler(samples, sync)
         self.summed_spectrum[:] = 0
         for rows in self.block_slices(reference.rows):
             n_rows = rows.stop - rows.start
@@ -99,14 +99,14 @@ class MatchedFilter:
             yield rows, blocks.filters[symbol : symbol + n_rows]
 
     def _filler(
-        self, samples: AnySamples, alignment: Alignment
+        self, samples: AnySamples, sync: Synchronisation
     ) -> Callable[[int, slice, Samples], None]:
         """What fills a block with the windows that begin at a sample."""
         reference = self.reference
         period, window = reference.period, reference.window
-        turning = bool(alignment.offset_rad or alignment.fade)
+        turning = bool(sync.offset_rad or sync.fade)
         values: NDArray[np.int16 | np.float32]
-        if isinstance(samples, WordCapture) and not turning:
+        if isinstance(samples, Int16Capture) and not turning:
             values, scale = samples.samples.ravel(), np.float32(1 / samples.full_scale)
         else:
             values, scale = as_complex(samples).view(np.float32), np.float32(1)
@@ -116,9 +116,9 @@ class MatchedFilter:
             return lambda first, rows, block: kernels.load_scaled(
                 values, first, period, window, scale, block
             )
-        within = phasors(-alignment.offset_rad * self.sample_times)
-        across = phasors(-alignment.offset_rad * self.row_times)
-        across *= np.exp(-alignment.fade / reference.rows * self.row_times)
+        within = phasors(-sync.offset_rad * self.sample_times)
+        across = phasors(-sync.offset_rad * self.row_times)
+        across *= np.exp(-sync.fade / reference.rows * self.row_times)
         return lambda first, rows, block: kernels.load_turned(
             values.view(np.complex64), first, period, within, across[rows], block
         )
@@ -131,11 +131,11 @@ class MatchedFilter:
         """Run the inverse transform and keep the gate's lags."""
         kernels.keep_lags(self.inverse.run(), MARGIN_LAGS, out)
 
-    def advance(self, alignment: Alignment) -> Samples:
+    def advance(self, sync: Synchronisation) -> Samples:
         """The spectrum that moves the direct path onto lag 0."""
-        if not alignment.fraction:
+        if not sync.fraction:
             return self._no_advance
-        return phasors(self._frequency_rad * alignment.fraction)
+        return phasors(self._frequency_rad * sync.fraction)
 
     def block_slices(self, n_rows: int) -> list[slice]:
         step = self.reference.block_rows

@@ -11,8 +11,9 @@ from testbed.radar.dsp.fft import Transform, fast_length
 from testbed.radar.dsp.interpolation import HALF_WIDTH, refine_peak
 from testbed.radar.front_end import continuity
 from testbed.radar.front_end.doppler_map import floor_power
-from testbed.radar.front_end.matched_filter import Alignment
+from testbed.radar.front_end.matched_filter import Synchronisation
 from testbed.radar.front_end.reference import Reference
+from testbed_base.warning import Code, CodedWarning
 
 # The capture's first samples usually settle it; the whole frame is tried where they do not.
 _EXCERPT_SAMPLES = 2**14
@@ -24,9 +25,10 @@ _WEAKEST_DIRECT_PATH = 10 ** (-22 / 10)
 _QUIET = 10 ** (-12 / 10)
 _QUIET_LAGS = 24
 
-_NOT_FOUND = (
+_NOT_FOUND = CodedWarning(
+    Code.REFERENCE_NOT_FOUND,
     "no direct path: the reference was not found in the capture, so range zero is unknown; "
-    "check that the transmitter is on, the gains, and that this is the frame that was sent"
+    "check that the transmitter is on, the gains, and that this is the frame that was sent",
 )
 
 
@@ -72,8 +74,8 @@ class Synchroniser:
     def _thorough(self) -> _Correlator:
         return _Correlator(self._frame, self._frame.size)
 
-    def align(self, samples: Samples) -> tuple[Alignment | None, str | None]:
-        """The alignment, if a path was found, and a warning, if it is in doubt."""
+    def align(self, samples: Samples) -> tuple[Synchronisation | None, CodedWarning | None]:
+        """The synchronisation, if a path was found, and a warning, if it is in doubt."""
         quick = None
         if self._quick is not None:
             quick = self._lock(samples, self._quick.correlate(samples), excerpt=True)
@@ -84,7 +86,7 @@ class Synchroniser:
 
     def _lock(
         self, samples: Samples, correlation: Samples, *, excerpt: bool
-    ) -> tuple[Alignment, str | None] | None:
+    ) -> tuple[Synchronisation, CodedWarning | None] | None:
         size = len(correlation)
         magnitude = np.abs(correlation)
         strongest = int(magnitude.argmax())
@@ -103,7 +105,7 @@ class Synchroniser:
         fraction, _ = refine_peak(correlation.take(taps, mode="wrap")[None])
         start = -position % size
         offset_rad, doubt = self._frequency_offset(samples, start)
-        return Alignment(start, fraction, offset_rad), doubt
+        return Synchronisation(start, fraction, offset_rad), doubt
 
     def _lead(self, magnitude: np.ndarray, strongest: int, threshold: float) -> int:
         """By how many samples the earliest clear path precedes the strongest."""
@@ -126,7 +128,7 @@ class Synchroniser:
                 lead = peak
         return lead
 
-    def _frequency_offset(self, samples: Samples, start: int) -> tuple[float, str | None]:
+    def _frequency_offset(self, samples: Samples, start: int) -> tuple[float, CodedWarning | None]:
         reference = self._reference
         if reference.rows == 1:
             return 0.0, None
@@ -144,8 +146,9 @@ class Synchroniser:
         offset_hz = offset_rad * self._hz_per_rad
         if abs(offset_hz) <= self._max_offset_hz + 5 * std_rad * self._hz_per_rad:
             return offset_rad, None
-        return offset_rad, (
+        return offset_rad, CodedWarning(
+            Code.DIRECT_PATH_MOVING,
             f"no direct path at rest: the path taken as range zero is {offset_hz:+.0f} Hz off, so "
             "it may be a moving echo, and ranges and velocities are only relative to it; let more "
-            "of the transmitter leak in, or raise receiver.max_offset_hz if the oscillators differ"
+            "of the transmitter leak in, or raise receiver.max_offset_hz if the oscillators differ",
         )

@@ -8,7 +8,7 @@ from math import log
 
 
 @dataclass(slots=True)
-class Estimate:
+class KalmanState:
     """A state or a measurement of one. Velocity is towards the radar, so it lowers the range.
 
     A measurement has no `covariance`, and one of range alone has no `has_velocity`.
@@ -31,7 +31,7 @@ class Estimate:
         self.covariance -= elapsed_s * (self.velocity_variance + added / 2)
         self.velocity_variance += added
 
-    def mismatch(self, measured: "Estimate") -> tuple[float, float]:
+    def mismatch(self, measured: "KalmanState") -> tuple[float, float]:
         """The innovation's squared Mahalanobis distance, and the log of its determinant."""
         range_error = measured.range_m - self.range_m
         range_spread = self.range_variance + measured.range_variance
@@ -43,7 +43,7 @@ class Estimate:
         spread = self.velocity_variance + measured.velocity_variance - gain * self.covariance
         return distance + error * error / spread, log(range_spread * spread)
 
-    def correct(self, measured: "Estimate") -> None:
+    def correct(self, measured: "KalmanState") -> None:
         """Take in the range, then the velocity: their errors are independent."""
         spread = self.range_variance + measured.range_variance
         error = (measured.range_m - self.range_m) / spread

@@ -2,6 +2,7 @@
 
 from pydantic import Field, model_validator
 
+from testbed_base.errors import BadKeysError
 from testbed_base.section import Section
 
 
@@ -30,8 +31,10 @@ class TrackerSettings(Section):
     @model_validator(mode="after")
     def _check_confirmation(self) -> "TrackerSettings":
         if self.confirm_hits > self.confirm_cpis:
-            raise ValueError(
+            raise BadKeysError(
                 f"confirm_hits {self.confirm_hits} cannot come in confirm_cpis "
-                f"{self.confirm_cpis}; lower the first or raise the second"
+                f"{self.confirm_cpis}; lower the first or raise BadKeysError second",
+                "confirm_hits",
+                "confirm_cpis",
             )
         return self

@@ -7,7 +7,7 @@ from math import inf, isfinite, sqrt
 from typing import NamedTuple
 
 from testbed.radar.result import Detection, Track
-from testbed.radar.tracking.kalman import Estimate
+from testbed.radar.tracking.kalman import KalmanState
 from testbed.radar.tracking.settings import TrackerSettings
 
 # Only the strongest are followed, so that a flood of false alarms cannot stall the radar.
@@ -24,7 +24,7 @@ _LEVEL_SMOOTHING = 0.3
 
 
 class _Plot(NamedTuple):
-    measured: Estimate
+    measured: KalmanState
     level_db: float
 
 
@@ -32,7 +32,7 @@ class _Plot(NamedTuple):
 class _Target:
     """A track, tentative while its id is 0. CPIs spent `blended` with another are not its fault."""
 
-    state: Estimate
+    state: KalmanState
     level_db: float
     born_s: float
     seen_s: float
@@ -97,7 +97,7 @@ class Tracker:
             static = detection.estimator == "static" or (
                 velocity_mps is not None and velocity_mps**2 < 9 * std_mps**2 + velocity_glint
             )
-            measured = Estimate(
+            measured = KalmanState(
                 detection.range_m,
                 velocity_mps or 0.0,
                 detection.range_std_m**2 + range_glint,
@@ -133,7 +133,7 @@ class Tracker:
             target.blended += 1
         return blended
 
-    def _unresolved(self, measured: Estimate, state: Estimate) -> bool:
+    def _unresolved(self, measured: KalmanState, state: KalmanState) -> bool:
         return abs(measured.range_m - state.range_m) < _UNRESOLVED_CELLS * self._range_cell_m and (
             not measured.has_velocity
             or abs(measured.velocity_mps - state.velocity_mps)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from testbed.routines.benchmark import baselines
-from testbed.routines.benchmark.metric import Figure
+from testbed.routines.benchmark.metric import Metric
 from testbed.routines.benchmark.timing import FMOFDM, interleave, seconds_each, watch
 from testbed.routines.benchmark.workload import Workload
 
@@ -20,7 +20,7 @@ _MEMORY_CPIS = 10_000
 _FLAT_MB = 20
 
 
-def file_to_json(work: Workload, rounds: int) -> Iterator[Figure]:
+def file_to_json(work: Workload, rounds: int) -> Iterator[Metric]:
     frame = work.frame
     pair = baselines.fftw_pair((len(frame.samples), frame.settings.symbol_length))
     for kind, most_pairs in (("paper", 2), ("clean", 5)):
@@ -28,7 +28,7 @@ def file_to_json(work: Workload, rounds: int) -> Iterator[Figure]:
         ratio, cpi_s, pair_s = interleave(
             partial(_seconds_a_cpi, command), partial(seconds_each, pair, 200), rounds
         )
-        yield Figure(
+        yield Metric(
             f"process_{kind}",
             f"fmofdm process, ci16_le file to JSON, {kind} receiver",
             ratio,
@@ -42,7 +42,7 @@ def file_to_json(work: Workload, rounds: int) -> Iterator[Figure]:
         )
 
 
-def longer_recording(work: Workload, rounds: int) -> Iterator[Figure]:
+def longer_recording(work: Workload, rounds: int) -> Iterator[Metric]:
     commands = [
         [*FMOFDM, *work.process_arguments(n_cpis, "clean")]
         for n_cpis in (_FILE_CPIS, _FILE_CPIS // 10)
@@ -50,14 +50,14 @@ def longer_recording(work: Workload, rounds: int) -> Iterator[Figure]:
     runs = [[watch(command) for command in commands] for _ in range(rounds)]
     spans_s = [[run.line_times_s[-1] - run.line_times_s[0] for run in both] for both in runs]
     long_mb, short_mb = np.median([[max(run.memory_mb) for run in both] for both in runs], axis=0)
-    yield Figure(
+    yield Metric(
         "ten_times_the_recording",
         "Ten times the recording, first result to last",
         float(np.median([long_s / short_s for long_s, short_s in spans_s])),
         "times the time",
         at_most=12,
     )
-    yield Figure(
+    yield Metric(
         "ten_times_the_recording_memory",
         "Ten times the recording, memory",
         float(long_mb - short_mb),
@@ -67,17 +67,17 @@ def longer_recording(work: Workload, rounds: int) -> Iterator[Figure]:
     )
 
 
-def window(work: Workload, rounds: int) -> Iterator[Figure]:
+def window(work: Workload, rounds: int) -> Iterator[Metric]:
     # The window lies above this package, so it measures itself.
     command = [sys.executable, "-m", "gui.measure", "--seconds", 1 + rounds]
     seen = json.loads(watch(command).last_line)
     rate, stall_ms = seen.pop("maps_per_s"), seen.pop("longest_stall_ms")
     what = "The window on fr2-demo, simulator included"
-    yield Figure("window_rate", what, rate, "maps a second", at_least=30, details=seen)
-    yield Figure("window_stall", "Its event loop's longest wait", stall_ms, "ms", at_most=100)
+    yield Metric("window_rate", what, rate, "maps a second", at_least=30, details=seen)
+    yield Metric("window_stall", "Its event loop's longest wait", stall_ms, "ms", at_most=100)
 
 
-def memory(work: Workload, rounds: int) -> Iterator[Figure]:
+def memory(work: Workload, rounds: int) -> Iterator[Metric]:
     n_cpis = _MEMORY_CPIS if rounds > 1 else _MEMORY_CPIS // 20
     run = watch([*FMOFDM, "run", "--frames", n_cpis, "--json"])
     tenth = len(run.memory_mb) // 10
@@ -85,8 +85,8 @@ def memory(work: Workload, rounds: int) -> Iterator[Figure]:
         [run.memory_mb[tenth : 2 * tenth], run.memory_mb[-tenth:]], axis=1
     )
     what = f"fmofdm run over {n_cpis:,} CPIs"
-    yield Figure("memory_peak", f"{what}, peak memory", max(run.memory_mb), "MB", at_most=500)
-    yield Figure(
+    yield Metric("memory_peak", f"{what}, peak memory", max(run.memory_mb), "MB", at_most=500)
+    yield Metric(
         "memory_growth",
         f"{what}, growth from the second tenth to the last",
         float(late_mb - early_mb),
@@ -96,13 +96,13 @@ def memory(work: Workload, rounds: int) -> Iterator[Figure]:
     )
 
 
-def start_up(work: Workload, rounds: int) -> Iterator[Figure]:
+def start_up(work: Workload, rounds: int) -> Iterator[Metric]:
     help_s = [watch([*FMOFDM, "--help"]).total_s for _ in range(rounds + 1)]
-    yield Figure("help", "fmofdm --help", float(np.median(help_s[1:])), "s", at_most=0.5)
+    yield Metric("help", "fmofdm --help", float(np.median(help_s[1:])), "s", at_most=0.5)
     command = [*FMOFDM, "run", "--frames", "1", "--json"]
     first_s = [watch(command).line_times_s[0] for _ in range(rounds + 1)]
     what = "fmofdm run, to its first result with warm caches"
-    yield Figure("first_result", what, float(np.median(first_s[1:])), "s", at_most=3)
+    yield Metric("first_result", what, float(np.median(first_s[1:])), "s", at_most=3)
 
 
 def _seconds_a_cpi(command: list[object]) -> float:

@@ -12,12 +12,12 @@ from testbed.bench.emulation import emulate
 from testbed.bench.live import Bench
 from testbed.config.load import load_config
 from testbed.radar.front_end.doppler_map import DopplerMap, Power
-from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter
+from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import MARGIN_LAGS, Reference
 from testbed.radar.receiver import Receiver
 from testbed.radar.settings import ReceiverSettings
 from testbed.routines.benchmark import baselines
-from testbed.routines.benchmark.metric import Figure
+from testbed.routines.benchmark.metric import Metric
 from testbed.routines.benchmark.timing import interleave, seconds_each, watch
 from testbed.routines.benchmark.workload import Workload
 from testbed_base.errors import DeviceError
@@ -25,7 +25,7 @@ from testbed_base.errors import DeviceError
 _GNURADIO_CPIS = 200
 
 
-def against_numpy(work: Workload, rounds: int) -> Iterator[Figure]:
+def against_numpy(work: Workload, rounds: int) -> Iterator[Metric]:
     samples, frame = work.captures[0].samples, work.frame.samples
     ours = partial(_receiver(work, "paper").process, work.captures[0])
     ratio, plain_s, ours_s = interleave(
@@ -35,7 +35,7 @@ def against_numpy(work: Workload, rounds: int) -> Iterator[Figure]:
         lambda: seconds_each(ours, 100),
         2 * rounds,
     )
-    yield Figure(
+    yield Metric(
         "core_over_numpy",
         "The paper's receiver on one thread, against its formulas in plain NumPy",
         ratio,
@@ -45,11 +45,11 @@ def against_numpy(work: Workload, rounds: int) -> Iterator[Figure]:
     )
 
 
-def against_gnuradio(work: Workload, rounds: int) -> Iterator[Figure]:
+def against_gnuradio(work: Workload, rounds: int) -> Iterator[Metric]:
     what = ("map_over_gnuradio", "The map alone, against GNU Radio's stock blocks")
     python = baselines.gnuradio_python()
     if python is None:
-        yield Figure(*what, None, "times as fast", at_least=3, note="GNU Radio is not installed")
+        yield Metric(*what, None, "times as fast", at_least=3, note="GNU Radio is not installed")
         return
     guard, samples = work.guard_length, work.captures[0].samples
     reference = Reference(
@@ -67,7 +67,7 @@ def against_gnuradio(work: Workload, rounds: int) -> Iterator[Figure]:
 
     def mapper() -> Callable[[], Power]:
         matched, doppler_map = MatchedFilter(reference), DopplerMap(reference)
-        return lambda: doppler_map.power(matched.correlate(samples, Alignment()))
+        return lambda: doppler_map.power(matched.correlate(samples, Synchronisation()))
 
     # GNU Radio gives each block a thread, so we take two, as a live run does.
     mappers = [mapper(), mapper()]
@@ -91,10 +91,10 @@ def against_gnuradio(work: Workload, rounds: int) -> Iterator[Figure]:
         "one_thread_msps": seconds_each(mappers[0], 50),
     }
     details = {name: samples.size / each_s / 1e6 for name, each_s in times_s.items()}
-    yield Figure(*what, ratio, "times as fast", at_least=3, details=details)
+    yield Metric(*what, ratio, "times as fast", at_least=3, details=details)
 
 
-def more_symbols(work: Workload, rounds: int) -> Iterator[Figure]:
+def more_symbols(work: Workload, rounds: int) -> Iterator[Metric]:
     longer = Workload(work.folder, symbols=10 * len(work.frame.samples))
     for kind in ("paper", "clean"):
         long, short = _processing(longer, kind), _processing(work, kind)
@@ -103,7 +103,7 @@ def more_symbols(work: Workload, rounds: int) -> Iterator[Figure]:
             partial(seconds_each, short, 30),
             rounds,
         )
-        yield Figure(
+        yield Metric(
             f"ten_times_the_symbols_{kind}",
             f"Ten times the symbols, {kind} receiver",
             ratio,
@@ -113,7 +113,7 @@ def more_symbols(work: Workload, rounds: int) -> Iterator[Figure]:
         )
 
 
-def pluto_presets(work: Workload, rounds: int) -> Iterator[Figure]:
+def pluto_presets(work: Workload, rounds: int) -> Iterator[Metric]:
     for preset in ("pluto-2g4", "pluto-28g"):
         with emulate(load_config(preset)) as emulation, Bench.open(emulation.config) as bench:
             captures = [result.capture for result in bench.run(frames=rounds)]
@@ -125,7 +125,7 @@ def pluto_presets(work: Workload, rounds: int) -> Iterator[Figure]:
             config.receiver.model_copy(update={"sync": "leakage"}),
         )
         each_s = float(np.median([seconds_each(partial(receiver.process, c), 2) for c in captures]))
-        yield Figure(
+        yield Metric(
             preset.replace("-", "_"),
             f"Processing a capture from the emulated {preset} bench, on one thread",
             each_s / cpi_s,

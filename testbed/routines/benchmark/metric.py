@@ -5,7 +5,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Figure:
+class Metric:
     """A measurement and its target. `value` is None where `note` says why it was not taken."""
 
     name: str

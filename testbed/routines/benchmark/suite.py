@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from testbed.routines.benchmark import commands, core
-from testbed.routines.benchmark.metric import Figure
+from testbed.routines.benchmark.metric import Metric
 from testbed.routines.benchmark.workload import Workload
 from testbed_base.errors import DeviceError, InputError
 
@@ -22,7 +22,7 @@ _PARTS = {
 }
 
 
-def run_benchmark(only: Sequence[str], rounds: int) -> Iterator[Figure]:
+def run_benchmark(only: Sequence[str], rounds: int) -> Iterator[Metric]:
     """Each figure as it is measured. A part that lacks a library says so, and the rest go on."""
     if unknown := [name for name in only if name not in _PARTS]:
         raise InputError(
@@ -34,4 +34,4 @@ def run_benchmark(only: Sequence[str], rounds: int) -> Iterator[Figure]:
             try:
                 yield from _PARTS[name](work, rounds)
             except DeviceError as error:
-                yield Figure(name, f"The {name} part", None, "", note=str(error))
+                yield Metric(name, f"The {name} part", None, "", note=str(error))

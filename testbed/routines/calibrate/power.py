@@ -12,7 +12,7 @@ from drivers.amplifier import AmplifierSettings, CurrentLimitError
 from drivers.radio import Samples
 from testbed.config.schema import BenchConfig
 from testbed.routines.guide import Guide, Step
-from testbed.routines.measurement import Session, measuring
+from testbed.routines.measurement import MeasurementSession, measuring
 from testbed_base.errors import DeviceError, InputError
 
 _SPAN_DB = 40.0
@@ -73,7 +73,7 @@ def _without_amplifier(config: BenchConfig) -> BenchConfig:
     )
 
 
-def _transmit_levels(session: Session, samples: Samples, drive: bool) -> list[Level]:
+def _transmit_levels(session: MeasurementSession, samples: Samples, drive: bool) -> list[Level]:
     config, devices = session.config, session.devices
     meter, table = devices.power_meter, config.instruments.power_meter
     assert meter is not None and table is not None
@@ -126,7 +126,7 @@ def _transmit_levels(session: Session, samples: Samples, drive: bool) -> list[Le
 
 
 def _receive_level(
-    session: Session, samples: Samples, transmit: PowerCalibration, loss_db: float | None
+    session: MeasurementSession, samples: Samples, transmit: PowerCalibration, loss_db: float | None
 ) -> float:
     """The power at the receive port that would read 0 dBFS."""
     gain_db = min(transmit.tx_gain_db, key=lambda gain: abs(gain - session.settings.tx_gain_db))

@@ -13,8 +13,9 @@ from testbed.config.schema import BenchConfig
 from testbed.radar.geometry import Coverage, coverage, metres_per_sample
 from testbed.radar.receiver import Receiver
 from testbed.routines.guide import Guide, Step
-from testbed.routines.measurement import Session, measuring
+from testbed.routines.measurement import MeasurementSession, measuring
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.warning import Code
 
 _CAPTURES = 8
 _WORST_SCATTER_SAMPLES = 0.25
@@ -129,7 +130,7 @@ def _standard(
 
 
 def _connect(
-    session: Session, standard: str, known_m: float, reach: Coverage, is_cable: bool
+    session: MeasurementSession, standard: str, known_m: float, reach: Coverage, is_cable: bool
 ) -> None:
     if is_cable:
         text = (
@@ -152,7 +153,11 @@ def _connect(
 
 
 def _static_paths(
-    session: Session, receiver: Receiver, reach: Coverage, known_m: float, near_m: float | None
+    session: MeasurementSession,
+    receiver: Receiver,
+    reach: Coverage,
+    known_m: float,
+    near_m: float | None,
 ) -> list[StaticPath]:
     capture = session.capture(receiver.samples_per_cpi)
     per_sample_m = metres_per_sample(session.settings.sample_rate_hz)
@@ -167,7 +172,9 @@ def _static_paths(
             advance = round(at_m / per_sample_m - lead)
             capture = replace(capture, samples=np.roll(capture.samples, -advance))
     result = receiver.process(capture)
-    if doubts := [text for text in result.warnings if text.startswith("no direct path")]:
+    no_direct_path = (Code.REFERENCE_NOT_FOUND, Code.DIRECT_PATH_MOVING)
+    doubts = [doubt for doubt in result.warnings if doubt.code in no_direct_path]
+    if doubts and session.sync != "none":
         raise DeviceError(doubts[0])
     nearest_m = _RESOLVED_CELLS * reach.range_resolution_m if session.sync == "leakage" else -np.inf
     return [
@@ -178,14 +185,14 @@ def _static_paths(
     ]
 
 
-def _strongest_delay(session: Session, capture: Capture) -> float:
+def _strongest_delay(session: MeasurementSession, capture: Capture) -> float:
     frame = session.frame.samples
     excerpt = capture.samples[: max(2**14, 2 * frame.shape[1])]
     delay = align(frame, excerpt, periodic=True).delay_samples
     return (delay + _LEAD_SAMPLES) % frame.size - _LEAD_SAMPLES
 
 
-def _hint(session: Session, reach: Coverage) -> str:
+def _hint(session: MeasurementSession, reach: Coverage) -> str:
     if session.sync == "none":
         return '. If captures do not start with the frame, set receiver.sync = "leakage"'
     return (

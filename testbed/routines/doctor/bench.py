@@ -9,9 +9,9 @@ from drivers.converter import plan_frequencies
 from drivers.radio import RadioSettings
 from drivers.visa.settings import ROLE_NAMES, Role
 from testbed.bench.emulation import serve_instruments
-from testbed.bench.instruments import Rack, check_wiring
+from testbed.bench.instruments import BenchInstruments, check_wiring
 from testbed.config.schema import BenchConfig
-from testbed.routines.doctor.diagnosis import Finding, probe
+from testbed.routines.doctor.diagnosis import Diagnosis, probe
 from testbed.waveform.frame import make_frame
 from testbed_base.errors import InputError
 
@@ -19,25 +19,25 @@ _PROBE_SAMPLES = 4096
 _LEFT_ON = "run `fmofdm off` on this bench, unless it is in use"
 
 
-def check_settings(config: BenchConfig) -> Iterator[Finding]:
+def check_settings(config: BenchConfig) -> Iterator[Diagnosis]:
     yield probe("bench file", partial(_waveform, config))
     if config.converter:
         yield probe("converter", partial(_plan, config))
 
 
-def check_devices(config: BenchConfig) -> Iterator[Finding]:
+def check_devices(config: BenchConfig) -> Iterator[Diagnosis]:
     """Each on its own, so that one fault hides no other."""
     with ExitStack() as stack:
         if config.radio.driver == "sim":
-            yield Finding("radio", "ok", "simulated, as is any instrument: nothing is contacted")
+            yield Diagnosis("radio", "ok", "simulated, as is any instrument: nothing is contacted")
             try:
                 bench, config = serve_instruments(config)
-            except InputError:  # The frequency plan, which has had its finding.
+            except InputError:  # The frequency plan, which has had its diagnosis.
                 return
             stack.enter_context(closing(bench))
         elif config.radio.driver == "pluto":
             yield probe("Pluto", partial(_pluto, config))
-        rack = Rack(config)
+        rack = BenchInstruments(config)
         stack.callback(rack.disconnect)
         for role in rack.instruments:
             yield probe(ROLE_NAMES[role], partial(_instrument, config, rack, role))
@@ -54,18 +54,18 @@ def _waveform(config: BenchConfig) -> str:
     )
 
 
-def _plan(config: BenchConfig) -> str | Finding:
+def _plan(config: BenchConfig) -> str | Diagnosis:
     assert config.converter
     plan = plan_frequencies(config.converter, config.radio.carrier_hz)
     if config.instruments.lo or config.radio.driver == "sim":
         return str(plan)
     advice = f"set the LO to {plan.lo_hz / 1e9:.10g} GHz by hand, and switch it off yourself"
-    return Finding("converter", "ok" if config.converter.lo_hz else "warning", str(plan), advice)
+    return Diagnosis("converter", "ok" if config.converter.lo_hz else "warning", str(plan), advice)
 
 
 def _at_the_radio(config: BenchConfig) -> RadioSettings:
     settings = config.radio.settings()
-    with suppress(InputError):  # The waveform has had its finding.
+    with suppress(InputError):  # The waveform has had its diagnosis.
         settings = config.radio.settings(
             make_frame(config.waveform, settings.sample_rate_hz).b99_hz
         )
@@ -82,14 +82,14 @@ def _pluto(config: BenchConfig) -> str:
         return f"{pluto.describe()}, at {config.radio.uri}"
 
 
-def _instrument(config: BenchConfig, rack: Rack, role: Role) -> str | Finding:
+def _instrument(config: BenchConfig, rack: BenchInstruments, role: Role) -> str | Diagnosis:
     """Ask who it is, then for the least that shows it able to do its part."""
     instrument, carrier_hz = rack.instruments[role], config.radio.carrier_hz
     found = f"{instrument.identify()}, at {instrument.address}"
     radio = _at_the_radio(config)
     if generator := {"lo": rack.lo, "generator": rack.generator}.get(role):
         if generator.read_output():
-            return Finding(ROLE_NAMES[role], "warning", f"{found}, has its RF on", _LEFT_ON)
+            return Diagnosis(ROLE_NAMES[role], "warning", f"{found}, has its RF on", _LEFT_ON)
         if role == "generator":
             generator.set_frequency(radio.carrier_hz)
         elif converter := config.converter:
@@ -105,5 +105,7 @@ def _instrument(config: BenchConfig, rack: Rack, role: Role) -> str | Finding:
     elif rack.supply and config.amplifier and (bias := config.amplifier.bias):
         for channel in filter(None, (bias.drain_channel, bias.gate_channel)):
             if rack.supply.is_on(channel):
-                return Finding("supply", "warning", f"{found}, has channel {channel} on", _LEFT_ON)
+                return Diagnosis(
+                    "supply", "warning", f"{found}, has channel {channel} on", _LEFT_ON
+                )
     return found

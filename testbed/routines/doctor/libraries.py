@@ -12,7 +12,7 @@ from importlib.metadata import PackageNotFoundError, version
 from drivers.pluto.library import load_adi
 from drivers.visa.connection import resource_manager
 from testbed.config.schema import BenchConfig
-from testbed.routines.doctor.diagnosis import Finding, probe
+from testbed.routines.doctor.diagnosis import Diagnosis, probe
 from testbed_base.errors import DeviceError
 
 _NUMERICS = {"numpy": "numpy", "scipy": "scipy", "pyfftw": "pyFFTW", "numba": "numba"}
@@ -20,7 +20,7 @@ _OPEN_QT = "from PyQt5.QtWidgets import QApplication; QApplication([])"
 _QT_TIMEOUT_S = 30
 
 
-def check_libraries(config: BenchConfig) -> Iterator[Finding]:
+def check_libraries(config: BenchConfig) -> Iterator[Diagnosis]:
     """A library that this bench does not need earns only a warning."""
     tables = config.instruments.named().values()
     yield probe("Python", _numerics)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from drivers.radio import Samples
-from testbed.routines.paper.setup import TABLE_I, Setup
+from testbed.routines.paper.setup import TABLE_I, StudySetup
 from testbed_base.arrays import Complex
 
 # The paper's two-path scene: 100 m/s half a sample off the grid, and 91 bins further, 10 dB
@@ -44,7 +44,7 @@ def unit_power(symbols: np.ndarray) -> Samples:
     return symbols / np.sqrt(np.mean(np.abs(symbols) ** 2))
 
 
-def two_paths(setup: Setup, symbols: Samples) -> tuple[Samples, Samples]:
+def two_paths(setup: StudySetup, symbols: Samples) -> tuple[Samples, Samples]:
     """The target's and the interferer's echoes, before their `rotation`."""
     within = setup.length / (setup.length + setup.guard_length)
     delay = setup.lag(TARGET_BIN)

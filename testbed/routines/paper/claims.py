@@ -94,7 +94,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Observation:
     """A measurement that the paper does not make."""
 
     text: str

@@ -12,7 +12,7 @@ from calibration.metrics import oversample
 from drivers.radio import Samples
 from testbed.routines.paper import channel
 from testbed.routines.paper.processing import Compressor
-from testbed.routines.paper.setup import TABLE_I, Setup
+from testbed.routines.paper.setup import TABLE_I, StudySetup
 from testbed.routines.paper.statistics import crossing
 from testbed_base.arrays import Complex, Real
 
@@ -29,15 +29,15 @@ _OVERSAMPLING = 4
 _DRAWS = 16
 
 
-def scene_lag(setup: Setup, paper_range_m: float) -> float:
+def scene_lag(setup: StudySetup, paper_range_m: float) -> float:
     return paper_range_m / TABLE_I.metres_per_lag * setup.stretch
 
 
-def fine_lags(setup: Setup) -> Real:
+def fine_lags(setup: StudySetup) -> Real:
     return np.arange(0, scene_lag(setup, _SHOWN_M), 1 / _OVERSAMPLING)
 
 
-def in_gate(setup: Setup, gate_m: tuple[float, float] = GATE_M) -> np.ndarray:
+def in_gate(setup: StudySetup, gate_m: tuple[float, float] = GATE_M) -> np.ndarray:
     lags = fine_lags(setup)
     return (lags >= scene_lag(setup, gate_m[0])) & (lags <= scene_lag(setup, gate_m[1]))
 
@@ -46,7 +46,7 @@ def in_gate(setup: Setup, gate_m: tuple[float, float] = GATE_M) -> np.ndarray:
 class Cuts:
     """Zero-Doppler cuts at `fine_lags`. `weak` is at 0 dB; it and `noise` have a row a draw."""
 
-    setup: Setup
+    setup: StudySetup
     strong: Complex
     weak: Complex
     noise: Complex
@@ -62,7 +62,9 @@ class Cuts:
         return [on_target[self.power(level)[:, gate].argmax(axis=1)].mean() for level in LEVELS_DB]
 
 
-def draw_cuts(setup: Setup, sent: Samples, reference: Samples, rng: np.random.Generator) -> Cuts:
+def draw_cuts(
+    setup: StudySetup, sent: Samples, reference: Samples, rng: np.random.Generator
+) -> Cuts:
     """The noise is `SNR_DB` below a `sent` of unit power."""
     compress = Compressor(reference, setup.lag(256))
     strong, weak = (
@@ -76,7 +78,7 @@ def draw_cuts(setup: Setup, sent: Samples, reference: Samples, rng: np.random.Ge
     return Cuts(setup, strong, weak * channel.phasors(rng, len(noise)), noise / 10 ** (SNR_DB / 20))
 
 
-def _between_samples(setup: Setup, cut: Samples) -> Complex:
+def _between_samples(setup: StudySetup, cut: Samples) -> Complex:
     return oversample(cut, _OVERSAMPLING)[: len(fine_lags(setup))].astype(complex)
 
 

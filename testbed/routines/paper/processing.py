@@ -6,10 +6,10 @@ from scipy import fft
 
 from drivers.radio import Samples
 from testbed.radar.dsp.interpolation import HALF_WIDTH, refine_peak
-from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter
+from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import MARGIN_LAGS, Reference
 from testbed.routines.paper import channel
-from testbed.routines.paper.setup import Setup
+from testbed.routines.paper.setup import StudySetup
 from testbed.waveform.modulators import add_prefix
 from testbed_base.arrays import Indices, Real
 
@@ -39,7 +39,7 @@ class Compressor:
 
     def __call__(self, received: np.ndarray) -> Samples:
         """Shape (U, last_lag + 1). The reference itself peaks at 1."""
-        echoes = self._filter.correlate(self._guarded(received).ravel(), Alignment())
+        echoes = self._filter.correlate(self._guarded(received).ravel(), Synchronisation())
         return echoes[:, MARGIN_LAGS : MARGIN_LAGS + self._guard + 1]
 
     def noise(self, rng: np.random.Generator) -> Samples:
@@ -93,6 +93,6 @@ def mean_spectrum(symbols: Samples) -> Real:
     return np.mean(np.abs(fft.fft(symbols, norm="ortho")) ** 2, axis=0)
 
 
-def floor_lags(setup: Setup) -> slice:
+def floor_lags(setup: StudySetup) -> slice:
     """The far sidelobes. The paper does not say which lags it averages; these give its figures."""
     return slice(setup.lag(30), setup.lag(256) + 1)

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from testbed.routines.paper.setup import Setup
+from testbed.routines.paper.setup import StudySetup
 from testbed.routines.paper.statistics import Outcome, Trials, average
 from testbed.routines.paper.study import Report, Study
 from testbed_base.errors import InputError
@@ -17,7 +17,7 @@ _MAX_BATCHES = 64
 
 def run_studies(
     studies: Sequence[Study],
-    setup: Setup,
+    setup: StudySetup,
     executor: Executor,
     *,
     quick: bool = False,
@@ -55,7 +55,7 @@ def _batches(trials: int) -> list[range]:
     return [range(first, first + size) for first in range(0, trials, size)]
 
 
-def _run_batch(study: Study, setup: Setup, seed: int, trials: range) -> Outcome:
+def _run_batch(study: Study, setup: StudySetup, seed: int, trials: range) -> Outcome:
     """Each trial's generator depends only on the seed, the study's name and the trial's number."""
     name = zlib.crc32(study.name.encode())
     with threadpool_limits(1):

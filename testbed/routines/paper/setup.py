@@ -23,7 +23,7 @@ _MIN_SYMBOLS = 8
 
 
 @dataclass(frozen=True)
-class Setup:
+class StudySetup:
     """A grid. Its guard takes time but no samples, because the studies' channel is circular.
 
     Attributes:
@@ -74,10 +74,10 @@ class Setup:
     def lag(self, paper_lag: int) -> int:
         return round(paper_lag * self.stretch)
 
-    def changed(self, **waveform: Any) -> "Setup":
+    def changed(self, **waveform: Any) -> "StudySetup":
         return replace(self, waveform=self.waveform.model_copy(update=waveform))
 
-    def small_grid(self) -> "Setup":
+    def small_grid(self) -> "StudySetup":
         """The grid of the paper's sections III and IV. A user's bench stays as it is."""
         if self != TABLE_I:
             return self
@@ -119,7 +119,7 @@ def predicted_b99(fm: theory.FmOfdm) -> float:
     return theory.predict_b99(fm.modulation_index, fm.symbol_length, fm.active_subcarriers)
 
 
-TABLE_I = Setup(
+TABLE_I = StudySetup(
     WaveformSettings(
         symbol_length=2048,
         guard_length=0,
@@ -134,11 +134,11 @@ TABLE_I = Setup(
 )
 
 
-def setup_for(config: "BenchConfig") -> Setup:
+def setup_for(config: "BenchConfig") -> StudySetup:
     """A bench's grid and bandwidth. Its scene, receiver and devices play no part."""
     waveform, sample_rate_hz = config.waveform, config.radio.sample_rate_hz
     measured_hz = make_frame(waveform, sample_rate_hz).b99_hz
-    setup = Setup(waveform, sample_rate_hz, config.radio.carrier_hz, waveform.guard_length)
+    setup = StudySetup(waveform, sample_rate_hz, config.radio.carrier_hz, waveform.guard_length)
     setup = setup.changed(kind="fm-ofdm", guard_length=0, seed=TABLE_I.waveform.seed)
     if waveform.kind != "fm-ofdm" and waveform.bandwidth_hz is None:
         setup = setup.changed(bandwidth_hz=measured_hz, modulation_index=None)

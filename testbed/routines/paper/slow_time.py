@@ -13,7 +13,7 @@ import numpy as np
 from testbed.radar.dsp import doppler
 from testbed.routines.paper import channel
 from testbed.routines.paper.processing import Compressor
-from testbed.routines.paper.setup import Setup
+from testbed.routines.paper.setup import StudySetup
 from testbed.waveform.settings import WaveformKind
 from testbed_base.arrays import Complex, Real
 
@@ -46,7 +46,7 @@ class SlowTime:
         return self.target + with_interferer * self.interferer + amplitudes * self.noise
 
 
-def draw_slow_time(setup: Setup, kind: WaveformKind, rng: np.random.Generator) -> SlowTime:
+def draw_slow_time(setup: StudySetup, kind: WaveformKind, rng: np.random.Generator) -> SlowTime:
     sent = channel.unit_power(setup.frame(kind, rng).samples)
     target_bin = setup.lag(channel.TARGET_BIN)
     compress = Compressor(sent)
@@ -67,7 +67,7 @@ def draw_slow_time(setup: Setup, kind: WaveformKind, rng: np.random.Generator) -
     )
 
 
-def squared_errors(setup: Setup, series: Complex, estimator: str) -> Real:
+def squared_errors(setup: StudySetup, series: Complex, estimator: str) -> Real:
     """The mean over draws of an estimator's squared error, in (m/s)^2."""
     if estimator == "periodogram":
         step_rad = doppler.periodogram_step_rad(series)

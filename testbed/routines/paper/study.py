@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.export.figures import Figure
-from testbed.routines.paper.claims import Claim, Finding
-from testbed.routines.paper.setup import Setup
+from testbed.routines.paper.claims import Claim, Observation
+from testbed.routines.paper.setup import StudySetup
 from testbed.routines.paper.statistics import Outcome, Trials
 
 
@@ -15,7 +15,7 @@ from testbed.routines.paper.statistics import Outcome, Trials
 class Report:
     claims: Sequence[Claim] = ()
     figures: Sequence[Figure] = ()
-    findings: Sequence[Finding] = ()
+    findings: Sequence[Observation] = ()
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Study:
     """`trial` runs on a worker, and every number that it returns is averaged over the trials."""
 
     name: str
-    trial: Callable[[Setup, np.random.Generator], Outcome]
-    report: Callable[[Setup, Trials], Report]
+    trial: Callable[[StudySetup, np.random.Generator], Outcome]
+    report: Callable[[StudySetup, Trials], Report]
     quick_trials: int
     full_trials: int

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from testbed.routines.paper.claims import Claim, Finding
+from testbed.routines.paper.claims import Claim, Observation
 from testbed_base.atomic import write_atomic
 
 Row = dict[str, Any]
@@ -30,7 +30,7 @@ def claim_row(study: str, claim: Claim, at_table_i: bool) -> Row:
     return row | {"reason": claim.reason} if judged and not claim.ok else row
 
 
-def finding_row(study: str, finding: Finding) -> Row:
+def finding_row(study: str, finding: Observation) -> Row:
     return {
         "finding": finding.text,
         "measured": _rounded(finding.measured.value, 1),

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from calibration.amplifier.fit import MAX_SAMPLES, Fit
+from calibration.amplifier.fit import MAX_SAMPLES, AmplifierFit
 from calibration.amplifier.model_file import ScoredModel
 from calibration.amplifier.models import MemoryPolynomial
 from calibration.metrics import db_array
 from calibration.spectrum import spectrum
-from testbed.export.figures import GREY, Curve, Figure, Panel, save_figure
+from testbed.export.figures import GREY, Curve, Figure, Subplot, save_figure
 from testbed.export.paths import check_writable
 from testbed.files import SampleFile
 from testbed.routines.sweep.plots import transfer_curves
 from testbed_base.errors import InputError
+from testbed_base.warning import Code, CodedWarning
 
 _SHORT_NAMES = {"memory_polynomial": "MP", "generalised_memory_polynomial": "GMP"}
 
@@ -45,18 +46,21 @@ def common_rate_hz(sent: SampleFile, received: SampleFile) -> float:
     return rate_hz
 
 
-def file_warnings(sent: SampleFile, received: SampleFile) -> list[str]:
+def file_warnings(sent: SampleFile, received: SampleFile) -> list[CodedWarning]:
     warnings = [*sent.warnings, *received.warnings]
     if sent.datatype == received.datatype and sent.full_scale != received.full_scale:
         warnings.append(
-            f"the input was scaled by {sent.full_scale:g} and the output by "
-            f"{received.full_scale:g}, so the gain is not that between their stored numbers; "
-            "--full-scale scales both alike"
+            CodedWarning(
+                Code.SCALES_DIFFER,
+                f"the input was scaled by {sent.full_scale:g} and the output by "
+                f"{received.full_scale:g}, so the gain is not that between their stored numbers; "
+                "--full-scale scales both alike",
+            )
         )
     return warnings
 
 
-def describe(fit: Fit, sample_rate_hz: float) -> dict[str, Any]:
+def describe(fit: AmplifierFit, sample_rate_hz: float) -> dict[str, Any]:
     return {
         "papr_in_db": fit.papr_in_db,
         "papr_out_db": fit.papr_out_db,
@@ -71,7 +75,7 @@ def describe(fit: Fit, sample_rate_hz: float) -> dict[str, Any]:
     }
 
 
-def lines(fit: Fit, sample_rate_hz: float) -> list[str]:
+def lines(fit: AmplifierFit, sample_rate_hz: float) -> list[str]:
     facts = describe(fit, sample_rate_hz)
     text = [
         "PAPR: {papr_in_db:.2f} dB in, {papr_out_db:.2f} dB out",
@@ -90,7 +94,7 @@ def lines(fit: Fit, sample_rate_hz: float) -> list[str]:
     return text
 
 
-def save_plots(fit: Fit, sample_rate_hz: float, folder: Path) -> None:
+def save_plots(fit: AmplifierFit, sample_rate_hz: float, folder: Path) -> None:
     """Of the scored samples."""
     sent, turn = fit.scored_input, np.exp(-1j * np.angle(fit.alignment.gain))
     measured = spectrum(fit.scored_output, sample_rate_hz, points=512)
@@ -104,9 +108,9 @@ def save_plots(fit: Fit, sample_rate_hz: float, folder: Path) -> None:
         spectra.append(Curve(label, offset_mhz, db_array(error / peak), "trace", colour))
     amplitudes, phases = zip(*pairs, strict=True)
     panels = [
-        Panel("AM/AM", "Input amplitude", "Mean output amplitude", amplitudes),
-        Panel("AM/PM", "Input amplitude", "Phase, from the mean (degrees)", phases),
-        Panel("Output, and each model's error", "Offset (MHz)", "Density (dB)", spectra),
+        Subplot("AM/AM", "Input amplitude", "Mean output amplitude", amplitudes),
+        Subplot("AM/PM", "Input amplitude", "Phase, from the mean (degrees)", phases),
+        Subplot("Output, and each model's error", "Offset (MHz)", "Density (dB)", spectra),
     ]
     save_figure(Figure("fit", panels), folder)
 

@@ -11,7 +11,7 @@ from calibration.amplifier.curves import transfer
 from calibration.metrics import Signal, ccdf, db_array, mean_power, oversample
 from calibration.spectrum import spectrum
 from drivers.radio import Samples
-from testbed.export.figures import GREY, Curve, Figure, Panel, Style
+from testbed.export.figures import GREY, Curve, Figure, Style, Subplot
 from testbed.files import open_capture
 from testbed.routines.sweep.operating import compression_of, drives_db
 from testbed.routines.sweep.record import Point, Record, samples_path
@@ -66,7 +66,7 @@ class _Plots:
         self._swept = {kind: record.points_of(kind) for kind in summary.best}
         self._output_label = f"Mean output power ({summary.unit})"
 
-    def linearity(self) -> Iterator[Panel]:
+    def linearity(self) -> Iterator[Subplot]:
         record = self._record
         outputs = [point.output_db for point in record.points]
         span = [min(outputs), max(outputs)]
@@ -74,21 +74,21 @@ class _Plots:
             limit = Curve(
                 f"Limit, {record.min_aclr_db:g} dB", span, record.min_aclr_db, "guide", GREY
             )
-            yield Panel("ACLR, worse side", self._output_label, "ACLR (dB)", [*curves, limit])
+            yield Subplot("ACLR, worse side", self._output_label, "ACLR (dB)", [*curves, limit])
         if curves := self._against_output("evm_percent"):
             most = record.max_evm_percent
             limit = Curve(f"Limit, {most:g} %", span, most, "guide", GREY)
-            yield Panel(
+            yield Subplot(
                 "EVM, by each waveform's receiver", self._output_label, "EVM (%)", [*curves, limit]
             )
 
-    def efficiency(self) -> Iterator[Panel]:
+    def efficiency(self) -> Iterator[Subplot]:
         if curves := self._against_output("drain_efficiency_percent"):
-            yield Panel("Drain efficiency", self._output_label, "Efficiency (%)", curves)
+            yield Subplot("Drain efficiency", self._output_label, "Efficiency (%)", curves)
         if curves := self._against_output("pae_percent"):
-            yield Panel("Power-added efficiency", self._output_label, "PAE (%)", curves)
+            yield Subplot("Power-added efficiency", self._output_label, "PAE (%)", curves)
 
-    def compression(self) -> Iterator[Panel]:
+    def compression(self) -> Iterator[Subplot]:
         known = all(point.input_dbm is not None for point in self._record.points)
         drive_label = (
             "Mean input power (dBm)" if known else "Mean drive (dB from the radio's loudest)"
@@ -110,10 +110,10 @@ class _Plots:
                 label = f"P1dB, {figures.op1db:.2f} {unit}"
                 depth = [0, -figures.deepest_compression_db]
                 gains.append(Curve(label, figures.op1db, depth, "guide", GREY))
-        yield Panel("Output against drive", drive_label, self._output_label, outputs)
-        yield Panel("Gain compression", self._output_label, "Gain, from small signal (dB)", gains)
+        yield Subplot("Output against drive", drive_label, self._output_label, outputs)
+        yield Subplot("Gain compression", self._output_label, "Gain, from small signal (dB)", gains)
 
-    def signals(self) -> Iterator[Panel]:
+    def signals(self) -> Iterator[Subplot]:
         method, spectra, envelopes = self._record.method, [], []
         for kind, points in self._swept.items():
             if (output := self._samples(kind, points[-1])) is not None:
@@ -135,7 +135,7 @@ class _Plots:
                 Curve("Channel", side * half_mhz, [-70, 15], "guide", GREY, in_legend=side > 0)
                 for side in (-1, 1)
             ]
-            yield Panel(
+            yield Subplot(
                 "Output spectrum at the highest drive",
                 "Offset from the carrier (MHz)",
                 "Density, from the channel's mean (dB)",
@@ -143,7 +143,7 @@ class _Plots:
                 y_limits=(-70, 15),
             )
         if envelopes:
-            yield Panel(
+            yield Subplot(
                 f"Input CCDF, oversampled {_OVERSAMPLING} times",
                 "Power above the mean (dB)",
                 "Share of samples above it",
@@ -152,7 +152,7 @@ class _Plots:
                 y_limits=(1e-5, 1),
             )
 
-    def transfer(self) -> Iterator[Panel]:
+    def transfer(self) -> Iterator[Subplot]:
         """From CP-OFDM, whose envelope alone visits every amplitude within one capture."""
         if not (points := self._swept.get("cp-ofdm")):
             return
@@ -170,8 +170,8 @@ class _Plots:
         amplitude, phase = transfer_curves(label, drive, result, _COLOURS["cp-ofdm"])
         reach = max(5.0, 1.2 * float(np.abs(phase.y).max(initial=0)))
         across = "Input amplitude over its RMS"
-        yield Panel("AM/AM", across, "Output amplitude over its RMS", [amplitude])
-        yield Panel(
+        yield Subplot("AM/AM", across, "Output amplitude over its RMS", [amplitude])
+        yield Subplot(
             "AM/PM", across, "Phase, from the mean (degrees)", [phase], y_limits=(-reach, reach)
         )
 

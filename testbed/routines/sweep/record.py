@@ -50,7 +50,7 @@ class Point(Section):
         return Level(self.tx_gain_db, self.output_db, self.drain_a)
 
 
-class Signal(Section):
+class SentWaveform(Section):
     """A waveform as it was sent. The oversampled PAPR is after ideal 4-times interpolation.
 
     Attributes:
@@ -99,12 +99,13 @@ class Record(Stored):
     method: Method
     min_aclr_db: float
     max_evm_percent: float
-    signals: dict[WaveformKind, Signal] = Field(default_factory=dict)
+    signals: dict[WaveformKind, SentWaveform] = Field(default_factory=dict)
     instruments: dict[str, str] = Field(default_factory=dict)
     points: tuple[Point, ...] = ()
     ends: dict[WaveformKind, str] = Field(default_factory=dict)
     faulted: tuple[WaveformKind, ...] = ()
     warnings: tuple[str, ...] = ()
+    warning_codes: tuple[str, ...] = ()
 
     def points_of(self, waveform: WaveformKind) -> list[Point]:
         return [point for point in self.points if point.waveform == waveform]

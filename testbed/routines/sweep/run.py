@@ -12,13 +12,13 @@ from drivers.visa.analyser import OverloadError
 from testbed.config.schema import BenchConfig
 from testbed.export.paths import check_writable
 from testbed.routines.guide import Guide, Step
-from testbed.routines.measurement import ClippedError, Session, measuring
+from testbed.routines.measurement import ClippedError, MeasurementSession, measuring
 from testbed.routines.sweep.record import (
     CAPTURES_FOLDER,
     RECORD_NAME,
     Point,
     Record,
-    Signal,
+    SentWaveform,
     samples_path,
     save_samples,
 )
@@ -28,6 +28,7 @@ from testbed.routines.sweep.summary import Summary
 from testbed.waveform.frame import Frame
 from testbed.waveform.settings import WaveformKind
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.warning import codes_of
 
 _DEFAULT_SPAN_DB = 30.0
 _OVERSAMPLING = 4
@@ -76,7 +77,7 @@ def _start_db(config: BenchConfig) -> float:
 class _Sweep:
     def __init__(
         self,
-        session: Session,
+        session: MeasurementSession,
         folder: Path,
         earlier: Record | None,
         on_point: Callable[[Point], None],
@@ -90,11 +91,13 @@ class _Sweep:
 
         stale = session.calibrations.stale(session.conditions)
         used = (*_CALIBRATIONS_USED, *(() if config.instruments.analyser else ("receive power",)))
+        warnings = (*session.calibrations.warnings, *(stale[n] for n in used if n in stale))
         fresh = Record(
             method=self._station.method(),
             min_aclr_db=config.sweep.min_aclr_db,
             max_evm_percent=config.sweep.max_evm_percent,
-            warnings=(*session.calibrations.notices, *(stale[n] for n in used if n in stale)),
+            warnings=warnings,
+            warning_codes=codes_of(warnings),
         )
         self.record = (
             fresh if earlier is None or not earlier.points else self._resumed(earlier, fresh)
@@ -149,7 +152,7 @@ class _Sweep:
 
     def _begin(self, frame: Frame) -> None:
         kind = frame.settings.kind
-        signal = Signal(
+        signal = SentWaveform(
             b99_hz=frame.b99_hz,
             samples=frame.samples.size,
             papr_db=papr_db(frame.samples),

@@ -14,7 +14,7 @@ from drivers.radio import Samples
 from drivers.visa.analyser import Analyser, OverloadError
 from sim_backend.chain import TX_FULL_SCALE_DBM
 from testbed.link import demodulate
-from testbed.routines.measurement import Session
+from testbed.routines.measurement import MeasurementSession
 from testbed.routines.sweep.record import Method, Point
 from testbed.waveform.frame import Frame
 
@@ -33,7 +33,7 @@ _HEADROOM_DB = 3.0
 class Station:
     """The meter is preferred for power, the analyser for the rest, and the radio fills in."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: MeasurementSession) -> None:
         config = session.config
         self._session, self._instruments = session, config.instruments
         self._bandwidth_hz = (

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from drivers.visa.connection import Connection, ExchangeError, check_address
+from drivers.visa.connection import ExchangeError, VisaConnection, check_address
 from drivers.visa.generator import Generator
 from drivers.visa.instrument import LinkError
 from drivers.visa.numbers import parse_numbers
@@ -35,7 +35,7 @@ def generator(timeout_s=30, identity=None, **settings):
 @contextmanager
 def connection_to(serve, timeout_s=30):
     server = LoopbackServer(lambda client: (serve(client), server.closing.wait()))
-    connection = Connection(f"TCPIP::127.0.0.1::{server.port}::SOCKET", "@py", timeout_s)
+    connection = VisaConnection(f"TCPIP::127.0.0.1::{server.port}::SOCKET", "@py", timeout_s)
     yield connection
     connection.close()
     server.close()

@@ -4,10 +4,10 @@ import numpy as np
 
 from calibration.metrics import db, db_array
 from testbed import theory
-from testbed.export.figures import Curve, Figure, Image, Panel
+from testbed.export.figures import Curve, Figure, Image, Subplot
 from testbed.routines.paper.claims import Allowance, Claim
 from testbed.routines.paper.processing import Compressor
-from testbed.routines.paper.setup import Setup, fm_symbols
+from testbed.routines.paper.setup import StudySetup, fm_symbols
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform import modulators
@@ -18,16 +18,16 @@ _CYCLES_PER_SYMBOL = np.linspace(-6, 6, 97)
 _ORDER = Allowance(1, 'the paper says "of order": one decade')
 
 
-def _doppler_turns(setup: Setup) -> Complex:
+def _doppler_turns(setup: StudySetup) -> Complex:
     time = np.arange(setup.length) / setup.length
     return np.exp(2j * np.pi * np.outer(_CYCLES_PER_SYMBOL, time))
 
 
-def _dirichlet(setup: Setup) -> Complex:
+def _dirichlet(setup: StudySetup) -> Complex:
     return theory.mean_ambiguity(setup.fm, 0, _CYCLES_PER_SYMBOL / setup.length)
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     setup = setup.small_grid()
     fm = fm_symbols(setup.message(rng, _SYMBOLS, setup.fm), setup.fm.modulation_index)
     subcarriers = setup.frame("cp-ofdm", rng).subcarriers
@@ -41,7 +41,7 @@ def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
     }
 
 
-def _figure(setup: Setup) -> Figure:
+def _figure(setup: StudySetup) -> Figure:
     symbol = setup.frame("fm-ofdm", np.random.default_rng(0)).samples[:1]
     shifted = (symbol * _doppler_turns(setup)).astype(np.complex64)
     reach = setup.lag(32)
@@ -59,13 +59,13 @@ def _figure(setup: Setup) -> Figure:
     return Figure(
         "ambiguity",
         [
-            Panel("Ambiguity function of one symbol", "lag (samples)", axis, image=image),
-            Panel("Zero-delay cut", axis, "magnitude over the peak", cut),
+            Subplot("Ambiguity function of one symbol", "lag (samples)", axis, image=image),
+            Subplot("Zero-delay cut", axis, "magnitude over the peak", cut),
         ],
     )
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     claims = [
         Claim(
             "Zero-delay cut is the Dirichlet kernel: largest error",

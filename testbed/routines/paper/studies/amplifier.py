@@ -5,12 +5,12 @@ import numpy as np
 from calibration.amplifier.models import Rapp
 from calibration.metrics import db, db_array, mean_power, oversample
 from calibration.spectrum import spectrum
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.link import demodulate
 from testbed.routines.paper import channel, masking_scene
-from testbed.routines.paper.claims import Finding
+from testbed.routines.paper.claims import Observation
 from testbed.routines.paper.processing import hann_filter
-from testbed.routines.paper.setup import KINDS, Setup
+from testbed.routines.paper.setup import KINDS, StudySetup
 from testbed.routines.paper.statistics import Outcome, Trials, crossing
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.frame import Frame
@@ -25,7 +25,7 @@ _CASES = ("equal peak power", "saturated")
 _CP = KINDS.index("cp-ofdm")
 
 
-def _oversampling(setup: Setup) -> int:
+def _oversampling(setup: StudySetup) -> int:
     """Enough for both neighbouring channels and the fifth-order regrowth."""
     return int(np.ceil(5 * setup.b99))
 
@@ -38,7 +38,7 @@ def _at_sample_rate(fine: np.ndarray, factor: int) -> np.ndarray:
     return np.fft.ifft(kept, norm="forward").astype(np.complex64)
 
 
-def _quality(setup: Setup, output: np.ndarray, frame: Frame) -> tuple[float, float, float]:
+def _quality(setup: StudySetup, output: np.ndarray, frame: Frame) -> tuple[float, float, float]:
     """Power over saturation, the mean leakage into the two neighbours, and the squared EVM."""
     factor = _oversampling(setup)
     aclr = spectrum(output, factor).aclr(setup.b99, setup.b99 * _CHANNEL_SPACING)
@@ -47,7 +47,7 @@ def _quality(setup: Setup, output: np.ndarray, frame: Frame) -> tuple[float, flo
     return mean_power(output), leakage, reception.evm_percent**2
 
 
-def _measure(setup: Setup, frame: Frame, rng: np.random.Generator) -> Outcome:
+def _measure(setup: StudySetup, frame: Frame, rng: np.random.Generator) -> Outcome:
     """The drive sweep, and masking in each of `_CASES`. The noise is fixed against saturation."""
     factor = _oversampling(setup)
     at_peak = oversample(frame.samples, factor)
@@ -69,31 +69,33 @@ def _measure(setup: Setup, frame: Frame, rng: np.random.Generator) -> Outcome:
     }
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     outcomes = [_measure(setup, setup.frame(kind, rng), rng) for kind in KINDS]
     return {name: [outcome[name] for outcome in outcomes] for name in outcomes[0]}
 
 
-def _findings(trials: Trials) -> list[Finding]:
+def _findings(trials: Trials) -> list[Observation]:
     def back_off_db(mean: Outcome) -> float:
         power, leakage, _ = mean["sweep"][_CP].T
         return crossing(-db_array(power), -db_array(leakage), _ACLR_LIMIT_DB)
 
-    def saturated(kind: int) -> list[Finding]:
+    def saturated(kind: int) -> list[Observation]:
         name = f"Saturated amplifier: {KINDS[kind].upper()}'s"
         aclr = trials.estimate(lambda mean: -db(mean["saturated"][kind, 1]))
         evm = trials.estimate(lambda mean: mean["saturated"][kind, 2] ** 0.5)
-        return [Finding(f"{name} ACLR", aclr, "dB"), Finding(f"{name} EVM", evm, "%")]
+        return [Observation(f"{name} ACLR", aclr, "dB"), Observation(f"{name} EVM", evm, "%")]
 
-    def masking(kind: int, case: int) -> Finding:
+    def masking(kind: int, case: int) -> Observation:
         half = trials.estimate(
             lambda mean: masking_scene.half_detection_db(mean["rate"][kind, case])
         )
         name = KINDS[kind].upper() + " with a Hann taper" * (kind == _CP)
-        return Finding(f"Half detection through the amplifier, {_CASES[case]}: {name}", half, "dB")
+        return Observation(
+            f"Half detection through the amplifier, {_CASES[case]}: {name}", half, "dB"
+        )
 
     return [
-        Finding(
+        Observation(
             f"Output back-off that CP-OFDM needs for an ACLR of {_ACLR_LIMIT_DB} dB",
             trials.estimate(back_off_db),
             "dB",
@@ -103,7 +105,7 @@ def _findings(trials: Trials) -> list[Finding]:
     ]
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     aclr = [Curve(f"{_ACLR_LIMIT_DB} dB", [0, 12], _ACLR_LIMIT_DB, "guide", GREY)]
     evm, masking = [], []
     for n, kind in enumerate(KINDS):
@@ -118,9 +120,9 @@ def report(setup: Setup, trials: Trials) -> Report:
             Curve(f"{name}, {_CASES[1]}", masking_scene.LEVELS_DB, saturated, "guide", n),
         ]
     panels = [
-        Panel("Adjacent-channel leakage", "output back-off (dB)", "ACLR (dB)", aclr),
-        Panel("Data errors", "output back-off (dB)", "EVM (%)", evm),
-        Panel("Masking", "weak target's level (dB)", "probability of detection", masking),
+        Subplot("Adjacent-channel leakage", "output back-off (dB)", "ACLR (dB)", aclr),
+        Subplot("Data errors", "output back-off (dB)", "EVM (%)", evm),
+        Subplot("Masking", "weak target's level (dB)", "probability of detection", masking),
     ]
     return Report(figures=[Figure("beyond-amplifier", panels)], findings=_findings(trials))
 

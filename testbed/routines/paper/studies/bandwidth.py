@@ -6,10 +6,10 @@ import numpy as np
 
 from calibration.metrics import db_array
 from testbed import theory
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.routines.paper.claims import MATCHES_DB, Cause, Claim, rounded, stated
 from testbed.routines.paper.processing import autocorrelate, mean_spectrum
-from testbed.routines.paper.setup import Setup, fm_symbols, predicted_b99
+from testbed.routines.paper.setup import StudySetup, fm_symbols, predicted_b99
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.bandwidth import measure_b99
@@ -18,17 +18,17 @@ from testbed_base.arrays import Real
 _SYMBOLS = 16
 
 
-def _index_at(setup: Setup, zeta: float) -> float:
+def _index_at(setup: StudySetup, zeta: float) -> float:
     return setup.fm.active_subcarriers / (4 * zeta * setup.length)
 
 
-def _indices(setup: Setup) -> Real:
+def _indices(setup: StudySetup) -> Real:
     """The operating point, then the sweep."""
     lowest = min(_index_at(setup, 2), 0.05)
     return np.append(setup.fm.modulation_index, np.geomspace(lowest, 0.24, 11))
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     message = setup.message(rng, _SYMBOLS, setup.fm)
     frames = [fm_symbols(message, index).astype(np.complex64) for index in _indices(setup)]
     far = slice(setup.length // 8, setup.length // 2)
@@ -43,14 +43,14 @@ def _equivalent_bandwidth(mean: Outcome) -> Real:
     return mean["spectrum"].mean(axis=1) ** 2 / np.mean(mean["spectrum"] ** 2, axis=1)
 
 
-def _series_error_percent(setup: Setup, zetas: list[float]) -> Estimate:
+def _series_error_percent(setup: StudySetup, zetas: list[float]) -> Estimate:
     waveforms = [replace(setup.fm, modulation_index=_index_at(setup, zeta)) for zeta in zetas]
     return Estimate(
         max(100 * abs(predicted_b99(fm) / theory.numerical_b99(fm) - 1) for fm in waveforms)
     )
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     indices = _indices(setup)
     waveforms = [replace(setup.fm, modulation_index=index) for index in indices]
     predicted = np.array([predicted_b99(fm) for fm in waveforms])
@@ -128,9 +128,9 @@ def report(setup: Setup, trials: Trials) -> Report:
         Curve("simulated", sweep, 100 * (mean["b99"][1:] / law - 1), "simulated"),
     ]
     panels = [
-        Panel("Sidelobe floor of one symbol", "modulation index m", "level (dB)", floor, "x"),
-        Panel("Occupied bandwidth", "modulation index m", "B99 / sample rate", width, "xy"),
-        Panel("Bandwidth beyond 2ηm", "modulation index m", "excess (%)", excess, "x"),
+        Subplot("Sidelobe floor of one symbol", "modulation index m", "level (dB)", floor, "x"),
+        Subplot("Occupied bandwidth", "modulation index m", "B99 / sample rate", width, "xy"),
+        Subplot("Bandwidth beyond 2ηm", "modulation index m", "excess (%)", excess, "x"),
     ]
     return Report(claims, [Figure("floor-and-bandwidth", panels)])
 

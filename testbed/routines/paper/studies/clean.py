@@ -9,13 +9,13 @@ from itertools import product
 import numpy as np
 
 from drivers.radio import Capture, RadioSettings, Samples
-from testbed.export.figures import Curve, Figure, Panel
+from testbed.export.figures import Curve, Figure, Subplot
 from testbed.radar.receiver import Receiver
 from testbed.radar.settings import ReceiverSettings
 from testbed.routines.paper import channel
-from testbed.routines.paper.claims import Finding
+from testbed.routines.paper.claims import Observation
 from testbed.routines.paper.masking_scene import SNR_DB, STRONG_M, WEAK_M, scene_lag
-from testbed.routines.paper.setup import KINDS, Setup
+from testbed.routines.paper.setup import KINDS, StudySetup
 from testbed.routines.paper.statistics import Outcome, Trials
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.modulators import add_prefix
@@ -30,22 +30,22 @@ _HALVINGS = 6
 _LEVELS_DB = np.linspace(-90, 0, 2**_HALVINGS + 1)
 
 
-def _guard(setup: Setup) -> int:
+def _guard(setup: StudySetup) -> int:
     return setup.lag(144)
 
 
-def _prefixed(setup: Setup, symbols: np.ndarray) -> Samples:
+def _prefixed(setup: StudySetup, symbols: np.ndarray) -> Samples:
     return add_prefix(symbols, _guard(setup)).astype(np.complex64, copy=False)
 
 
-def _stream(setup: Setup, sent: Samples, range_m: float, step_rad: float) -> Samples:
+def _stream(setup: StudySetup, sent: Samples, range_m: float, step_rad: float) -> Samples:
     delayed = _prefixed(setup, channel.echo(sent, scene_lag(setup, range_m)))
     turns = channel.rotation(step_rad / delayed.shape[1], delayed.shape[1])
     return np.ravel(delayed * turns * channel.rotation(step_rad, setup.symbols)[:, None])
 
 
 def _weakest_found_db(
-    setup: Setup, receiver: Receiver, rest: np.ndarray, weak: np.ndarray
+    setup: StudySetup, receiver: Receiver, rest: np.ndarray, weak: np.ndarray
 ) -> float:
     """By bisection, in one draw of data and noise."""
     radio = RadioSettings(setup.sample_rate_hz, setup.carrier_hz)
@@ -62,7 +62,7 @@ def _weakest_found_db(
     return (lost_db + found_db) / 2
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     weakest_db = np.empty((len(_SCENES), len(_SNRS_DB), len(KINDS)))
     for k, kind in enumerate(KINDS):
         sent = channel.unit_power(setup.frame(kind, rng).samples)
@@ -84,9 +84,9 @@ def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
     return {"weakest_db": weakest_db, "found": weakest_db[..., None] <= _LEVELS_DB}
 
 
-def report(setup: Setup, trials: Trials) -> Report:
-    def finding(scene: int, snr: int, kind: int) -> Finding:
-        return Finding(
+def report(setup: StudySetup, trials: Trials) -> Report:
+    def finding(scene: int, snr: int, kind: int) -> Observation:
+        return Observation(
             f"Weakest target that the clean receiver finds, {list(_SCENES)[scene]}, "
             f"SNR {_SNRS_DB[snr]} dB: {KINDS[kind].upper()}",
             trials.estimate(lambda mean: mean["weakest_db"][scene, snr, kind]),
@@ -106,7 +106,9 @@ def report(setup: Setup, trials: Trials) -> Report:
             for (n, snr_db), (k, kind) in product(enumerate(_SNRS_DB), enumerate(KINDS))
         ]
         title = f"The clean receiver, {scene}"
-        panels.append(Panel(title, "weak target's level (dB)", "probability of detection", curves))
+        panels.append(
+            Subplot(title, "weak target's level (dB)", "probability of detection", curves)
+        )
     return Report(
         figures=[Figure("beyond-clean-receiver", panels)],
         findings=[finding(*index) for index in np.ndindex(trials.mean["weakest_db"].shape)],

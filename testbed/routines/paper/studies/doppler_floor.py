@@ -4,10 +4,10 @@ import numpy as np
 
 from calibration.metrics import db, db_array
 from testbed import theory
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.routines.paper import channel
 from testbed.routines.paper.claims import MATCHES_DB, Allowance, Cause, Claim, rounded, stated
-from testbed.routines.paper.setup import Setup
+from testbed.routines.paper.setup import StudySetup
 from testbed.routines.paper.slow_time import (
     ESTIMATORS,
     SNRS,
@@ -27,7 +27,7 @@ _OWN_SIMULATION = Allowance(
 )
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     setup = setup.small_grid()
     slow = draw_slow_time(setup, "fm-ofdm", rng)
     series = slow.at_each_snr()
@@ -49,7 +49,7 @@ def _crossover_db(mean: Outcome) -> float:
     return crossing(SNRS_DB, db_array(errors[:-1] / errors[-1] - 1), 0)
 
 
-def _phase_claims(setup: Setup, trials: Trials) -> list[Claim]:
+def _phase_claims(setup: StudySetup, trials: Trials) -> list[Claim]:
     level = theory.exact_sidelobe_level(setup.fm, setup.lag(channel.INTERFERER_BINS), circular=True)
 
     def formula_error_db(mean: Outcome) -> np.ndarray:
@@ -102,7 +102,7 @@ def _phase_claims(setup: Setup, trials: Trials) -> list[Claim]:
     ]
 
 
-def _estimator_claims(setup: Setup, trials: Trials) -> list[Claim]:
+def _estimator_claims(setup: StudySetup, trials: Trials) -> list[Claim]:
     grid = (setup.symbols, setup.symbol_period_s, setup.carrier_hz)
 
     def over_theory_db(mean: Outcome) -> np.ndarray:
@@ -177,7 +177,7 @@ def _estimator_claims(setup: Setup, trials: Trials) -> list[Claim]:
     ]
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     setup = setup.small_grid()
     grid = (setup.symbols, setup.symbol_period_s, setup.carrier_hz)
     predicted = theory.velocity_std_mps(SNRS, trials.mean["variance"][-1], *grid)
@@ -192,7 +192,7 @@ def report(setup: Setup, trials: Trials) -> Report:
         Curve("bound", SNRS_DB, theory.velocity_bound_mps(SNRS, *grid), "guide", GREY),
     ]
     title = f"The Doppler floor at N = {setup.length}, U = {setup.symbols}"
-    panel = Panel(title, "SNR per symbol after compression (dB)", "RMSE (m/s)", curves, "y")
+    panel = Subplot(title, "SNR per symbol after compression (dB)", "RMSE (m/s)", curves, "y")
     claims = _phase_claims(setup, trials) + _estimator_claims(setup, trials)
     return Report(claims, [Figure("doppler-floor", [panel])])
 

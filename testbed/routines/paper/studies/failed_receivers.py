@@ -5,13 +5,13 @@ from scipy import fft
 
 from calibration.metrics import db, db_array
 from drivers.radio import Samples
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.link.demodulators import discriminate
 from testbed.radar.dsp import doppler
 from testbed.routines.paper import channel
 from testbed.routines.paper.claims import MATCHES_DB, Allowance, Cause, Claim, rounded
 from testbed.routines.paper.processing import Compressor, inverse_filter
-from testbed.routines.paper.setup import Setup
+from testbed.routines.paper.setup import StudySetup
 from testbed.routines.paper.statistics import Outcome, Trials
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.frame import Frame
@@ -31,12 +31,12 @@ def _demodulated_profiles(received: Samples, frame: Frame) -> np.ndarray:
     return fft.irfft(response, received.shape[1])
 
 
-def _bins(setup: Setup) -> tuple[int, int]:
+def _bins(setup: StudySetup) -> tuple[int, int]:
     near = setup.lag(channel.TARGET_BIN)
     return near, near + setup.lag(channel.INTERFERER_BINS)
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     setup = setup.small_grid()
     frame = setup.frame("fm-ofdm", rng)
     sent = frame.samples
@@ -68,7 +68,7 @@ def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
     }
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     setup = setup.small_grid()
     near, far = _bins(setup)
 
@@ -129,7 +129,7 @@ def report(setup: Setup, trials: Trials) -> Report:
         Curve("targets", truth_m, [0, db(channel.INTERFERER_POWER)], "simulated", GREY),
     ]
     title = f"Three receivers for FM-OFDM at {_SNR_DB} dB SNR"
-    panel = Panel(title, "range (m)", "mean of the strongest Doppler bin (dB)", curves)
+    panel = Subplot(title, "range (m)", "mean of the strongest Doppler bin (dB)", curves)
     return Report(claims, [Figure("failed-receivers", [panel])])
 
 

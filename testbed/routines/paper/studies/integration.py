@@ -6,11 +6,11 @@ import numpy as np
 
 from calibration.metrics import db_array
 from testbed import theory
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.routines.paper import channel
-from testbed.routines.paper.claims import MATCHES_DB, Allowance, Claim, Finding, about, stated
+from testbed.routines.paper.claims import MATCHES_DB, Allowance, Claim, Observation, about, stated
 from testbed.routines.paper.processing import autocorrelate, floor_lags
-from testbed.routines.paper.setup import KINDS, Setup
+from testbed.routines.paper.setup import KINDS, StudySetup
 from testbed.routines.paper.statistics import Outcome, Trials, crossing
 from testbed.routines.paper.study import Report, Study
 from testbed_base.arrays import Real
@@ -21,7 +21,7 @@ _OTHER_WINDOWS = [(10, 64), (30, 256), (100, 1024)]
 _FM, _CE, _CP = range(3)
 
 
-def _setups(setup: Setup) -> list[Setup]:
+def _setups(setup: StudySetup) -> list[StudySetup]:
     narrow_hz = _NARROW_SHARE * setup.b99 * setup.sample_rate_hz
     narrow = setup.changed(bandwidth_hz=narrow_hz, modulation_index=None)
     active = setup.fm.active_subcarriers
@@ -33,18 +33,18 @@ def _setups(setup: Setup) -> list[Setup]:
     return [setup, narrow]
 
 
-def _counts(setup: Setup) -> list[int]:
+def _counts(setup: StudySetup) -> list[int]:
     return [2**n for n in range((setup.symbols - 1).bit_length())] + [setup.symbols]
 
 
-def _levels(setup: Setup, sent: np.ndarray) -> list[Real]:
+def _levels(setup: StudySetup, sent: np.ndarray) -> list[Real]:
     """The mean power at each lag, for each number of symbols summed."""
     cuts = autocorrelate(sent)
     groups = (cuts[: len(cuts) // n * n].reshape(-1, n, cuts.shape[1]) for n in _counts(setup))
     return [np.mean(np.abs(group.mean(axis=1)) ** 2, axis=0) for group in groups]
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     """`level` has shape (bandwidths, waveforms, counts, lags)."""
     return {
         "level": [
@@ -58,7 +58,7 @@ def _floors_db(mean: Outcome, lags: slice) -> Real:
     return db_array(mean["level"][..., lags].mean(axis=-1))
 
 
-def _claims(setup: Setup, trials: Trials) -> list[Claim]:
+def _claims(setup: StudySetup, trials: Trials) -> list[Claim]:
     floors_db = partial(_floors_db, lags=floor_lags(setup))
     counts = _counts(setup)
     predicted_db = db_array([theory.sidelobe_floor(each.fm, counts) for each in _setups(setup)])
@@ -130,16 +130,16 @@ def _claims(setup: Setup, trials: Trials) -> list[Claim]:
     ]
 
 
-def _window_finding(setup: Setup, trials: Trials, first: int, last: int) -> Finding:
+def _window_finding(setup: StudySetup, trials: Trials, first: int, last: int) -> Observation:
     lags = slice(setup.lag(first), min(setup.lag(last), setup.length // 2) + 1)
-    return Finding(
+    return Observation(
         f"Whole frame, lags {lags.start} to {lags.stop - 1}: FM-OFDM's floor below CP-OFDM's",
         trials.estimate(lambda mean: np.subtract(*_floors_db(mean, lags)[0, [_CP, _FM], -1])),
         "dB",
     )
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     counts = _counts(setup)
     panels = []
     floors_db = _floors_db(trials.mean, floor_lags(setup))
@@ -150,7 +150,7 @@ def report(setup: Setup, trials: Trials) -> Report:
             Curve("1 / (Be T U)", counts, predicted_db, "guide", GREY),
         ]
         title = f"Far sidelobe floor at {each.b99 * each.sample_rate_hz / 1e6:.4g} MHz"
-        panels.append(Panel(title, "symbols integrated, U", "mean level (dB)", curves, "x"))
+        panels.append(Subplot(title, "symbols integrated, U", "mean level (dB)", curves, "x"))
 
     edges = np.unique(np.geomspace(setup.lag(8), setup.length // 2, 15).astype(int))
     sums = np.add.reduceat(trials.mean["level"][0, :, -1], edges[:-1], axis=-1)
@@ -159,7 +159,9 @@ def report(setup: Setup, trials: Trials) -> Report:
         Curve(kind.upper(), centres, db_array(sums[n] / np.diff(edges)), "joined", n)
         for n, kind in enumerate(KINDS)
     ]
-    window = Panel("A whole frame's floor against lag", "lag (samples)", "level (dB)", by_lag, "x")
+    window = Subplot(
+        "A whole frame's floor against lag", "lag (samples)", "level (dB)", by_lag, "x"
+    )
     return Report(
         _claims(setup, trials),
         [Figure("floor-against-symbols", panels), Figure("beyond-floor-against-lag", [window])],

@@ -3,12 +3,12 @@
 import numpy as np
 
 from calibration.metrics import db, db_array
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.routines.paper import channel, masking_scene
-from testbed.routines.paper.claims import Allowance, Cause, Claim, Finding, rounded
+from testbed.routines.paper.claims import Allowance, Cause, Claim, Observation, rounded
 from testbed.routines.paper.masking_scene import LEVELS_DB, STRONG_M, WEAK_M, half_detection_db
 from testbed.routines.paper.processing import hann_filter
-from testbed.routines.paper.setup import KINDS, Setup
+from testbed.routines.paper.setup import KINDS, StudySetup
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials, crossing
 from testbed.routines.paper.study import Report, Study
 
@@ -22,7 +22,7 @@ _OWN_SCATTER = Allowance(
 )
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     cuts = []
     for kind in KINDS:
         frame = setup.frame(kind, rng)
@@ -41,7 +41,7 @@ def _half(trials: Trials, waveform: int) -> Estimate:
     return trials.estimate(lambda mean: half_detection_db(mean["rate"][waveform]))
 
 
-def _claims(setup: Setup, trials: Trials) -> list[Claim]:
+def _claims(setup: StudySetup, trials: Trials) -> list[Claim]:
     gate = masking_scene.in_gate(setup)
     gate_m = masking_scene.fine_lags(setup)[gate] * setup.metres_per_lag
 
@@ -92,11 +92,11 @@ def _claims(setup: Setup, trials: Trials) -> list[Claim]:
     ]
 
 
-def _findings(setup: Setup, trials: Trials) -> list[Finding]:
+def _findings(setup: StudySetup, trials: Trials) -> list[Observation]:
     offsets = masking_scene.fine_lags(setup) - masking_scene.scene_lag(setup, STRONG_M)
     after = slice(np.argmax(offsets > 0) - 1, None)
 
-    def main_lobe(waveform: int) -> Finding:
+    def main_lobe(waveform: int) -> Observation:
         width = trials.estimate(
             lambda mean: (
                 2
@@ -104,11 +104,13 @@ def _findings(setup: Setup, trials: Trials) -> list[Finding]:
                 * crossing(offsets[after], mean["cut"][waveform, after], 0.5)
             )
         )
-        return Finding(f"Main lobe's 3 dB width: {_NAMES[waveform]}", width, "m")
+        return Observation(f"Main lobe's 3 dB width: {_NAMES[waveform]}", width, "m")
 
     return [
-        Finding("Masking: half detection of CP-OFDM with a Hann taper", _half(trials, _HANN), "dB"),
-        Finding(
+        Observation(
+            "Masking: half detection of CP-OFDM with a Hann taper", _half(trials, _HANN), "dB"
+        ),
+        Observation(
             "Masking: half detection of plain CP-OFDM with the gate one sidelobe wider",
             trials.estimate(lambda mean: half_detection_db(mean["wider_rate"])),
             "dB",
@@ -117,19 +119,19 @@ def _findings(setup: Setup, trials: Trials) -> list[Finding]:
     ]
 
 
-def _panels(setup: Setup, mean: Outcome, waveforms: list[int]) -> tuple[Panel, Panel]:
+def _panels(setup: StudySetup, mean: Outcome, waveforms: list[int]) -> tuple[Subplot, Subplot]:
     range_m = masking_scene.fine_lags(setup) * setup.metres_per_lag
     truth_m = [masking_scene.scene_lag(setup, r) * setup.metres_per_lag for r in (STRONG_M, WEAK_M)]
     cuts = [Curve(_NAMES[n], range_m, db_array(mean["cut"][n]), "trace", n) for n in waveforms]
     cuts.append(Curve("targets", truth_m, [0, _CUT_LEVEL_DB], "simulated", GREY))
     rates = [Curve(_NAMES[n], LEVELS_DB, mean["rate"][n], "joined", n) for n in waveforms]
     return (
-        Panel("Two targets at zero Doppler", "range (m)", "mean level (dB)", cuts, "", (-55, 3)),
-        Panel("Masking", "weak target's level (dB)", "probability of detection", rates),
+        Subplot("Two targets at zero Doppler", "range (m)", "mean level (dB)", cuts, "", (-55, 3)),
+        Subplot("Masking", "weak target's level (dB)", "probability of detection", rates),
     )
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     cut, sweep = _panels(setup, trials.mean, [_FM, _CE, _CP])
     figures = [
         Figure("two-target-cut", [cut]),

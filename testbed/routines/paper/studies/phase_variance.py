@@ -6,10 +6,10 @@ import numpy as np
 
 from calibration.metrics import db, db_array
 from testbed import theory
-from testbed.export.figures import GREY, Curve, Figure, Panel
-from testbed.routines.paper.claims import MATCHES_DB, Claim, Finding, about
+from testbed.export.figures import GREY, Curve, Figure, Subplot
+from testbed.routines.paper.claims import MATCHES_DB, Claim, Observation, about
 from testbed.routines.paper.processing import autocorrelate, floor_lags
-from testbed.routines.paper.setup import Setup, fm_symbols
+from testbed.routines.paper.setup import StudySetup, fm_symbols
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials, crossing
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform import modulators
@@ -21,15 +21,15 @@ _SYMBOLS = 16
 _ADMISSIBLE = 16
 
 
-def _waveforms(setup: Setup) -> list[theory.FmOfdm]:
+def _waveforms(setup: StudySetup) -> list[theory.FmOfdm]:
     return [replace(setup.fm, first_subcarrier=first) for first in (1, 4, _ADMISSIBLE, 32, 64)]
 
 
-def _lags(setup: Setup) -> Indices:
+def _lags(setup: StudySetup) -> Indices:
     return np.unique(np.geomspace(1, setup.length // 2, 20).round().astype(np.int64))
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     variances, frames = [], []
     for fm in _waveforms(setup):
         message = setup.message(rng, _SYMBOLS, fm)
@@ -40,7 +40,7 @@ def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
     return {"variance": variances, "floor": floors}
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     waveforms, lags = _waveforms(setup), _lags(setup)
     predicted = np.array([theory.phase_variance(fm, lags) for fm in waveforms])
     plateaus = [theory.phase_variance_plateau(fm) for fm in waveforms]
@@ -75,7 +75,7 @@ def report(setup: Setup, trials: Trials) -> Report:
             MATCHES_DB,
         ),
     ]
-    finding = Finding(
+    finding = Observation(
         f"Rise of one symbol's floor at k0 = {waveforms[-1].first_subcarrier}",
         trials.estimate(lambda mean: db(mean["floor"][-1] / mean["floor"][0])),
         "dB",
@@ -90,7 +90,7 @@ def report(setup: Setup, trials: Trials) -> Report:
             Curve(name, lags, trials.mean["variance"][n], "simulated", n),
         ]
     title = "Phase variance: simulation, theory and plateau"
-    panel = Panel(title, "lag (samples)", "variance (rad²)", curves, "xy")
+    panel = Subplot(title, "lag (samples)", "variance (rad²)", curves, "xy")
     return Report(claims, [Figure("phase-variance", [panel])], [finding])
 
 

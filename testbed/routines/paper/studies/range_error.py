@@ -6,11 +6,11 @@ from scipy import fft
 from calibration.metrics import db, db_array
 from drivers.radio import Samples
 from testbed import theory
-from testbed.export.figures import Curve, Figure, Panel
+from testbed.export.figures import Curve, Figure, Subplot
 from testbed.routines.paper import channel
 from testbed.routines.paper.claims import MATCHES_DB, Cause, Claim, about, rounded
 from testbed.routines.paper.processing import Compressor, inverse_filter, mean_spectrum, peak_lags
-from testbed.routines.paper.setup import KINDS, Setup
+from testbed.routines.paper.setup import KINDS, StudySetup
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials, crossing
 from testbed.routines.paper.study import Report, Study
 from testbed_base.arrays import Real
@@ -24,7 +24,7 @@ _DRAWS = 48
 
 
 def _errors_m(
-    setup: Setup, paths: tuple[Samples, Samples], reference: Samples, rng: np.random.Generator
+    setup: StudySetup, paths: tuple[Samples, Samples], reference: Samples, rng: np.random.Generator
 ) -> tuple[Real, Real]:
     """With the interferer at each SNR, shape (SNRs + 1, draws), and alone without noise.
 
@@ -45,7 +45,7 @@ def _errors_m(
     )
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     errors_m, bandwidths = [], []
     for kind in KINDS:
         frame = setup.frame(kind, rng)
@@ -64,14 +64,14 @@ def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
     }
 
 
-def _bounds_m(setup: Setup, mean: Outcome) -> Real:
+def _bounds_m(setup: StudySetup, mean: Outcome) -> Real:
     """Shape (receivers, SNRs). Division has CP-OFDM's bound, less the SNR that it loses."""
     snrs, widths_hz = 10 ** (_SNRS_DB / 10), mean["squared_bandwidth"] ** 0.5 * setup.sample_rate_hz
     bounds_m = [theory.range_bound_m(snrs, width_hz) for width_hz in widths_hz]
     return np.array([*bounds_m, theory.range_bound_m(snrs / mean["inverse_power"], widths_hz[_CP])])
 
 
-def _claims(setup: Setup, trials: Trials) -> list[Claim]:
+def _claims(setup: StudySetup, trials: Trials) -> list[Claim]:
     def gap(higher: int, lower: int) -> Estimate:
         def gap_db(mean: Outcome) -> float:
             errors = mean["error"][:, :-1][:, _NOISE_LIMITED]
@@ -155,7 +155,7 @@ def _claims(setup: Setup, trials: Trials) -> list[Claim]:
     ]
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     snrs_db = _SNRS_DB - db(setup.length * setup.symbols)
     bounds_m = _bounds_m(setup, trials.mean)
     curves = []
@@ -165,7 +165,7 @@ def report(setup: Setup, trials: Trials) -> Report:
             Curve(f"{name}, bound", snrs_db, bounds_m[n], "guide", n, in_legend=False),
         ]
     title = "Range error of one of two targets, with its bound (dashed)"
-    panel = Panel(title, "SNR per sample (dB)", "range RMSE (m)", curves, "y")
+    panel = Subplot(title, "SNR per sample (dB)", "range RMSE (m)", curves, "y")
     return Report(_claims(setup, trials), [Figure("range-rmse", [panel])])
 
 

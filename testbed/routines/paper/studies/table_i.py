@@ -7,18 +7,18 @@ from testbed import theory
 from testbed.radar.geometry import coverage
 from testbed.radar.settings import ReceiverSettings
 from testbed.routines.paper.claims import Allowance, Claim, rounded, stated
-from testbed.routines.paper.setup import KINDS, Setup
+from testbed.routines.paper.setup import KINDS, StudySetup
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.frame import make_frame
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     frames = [setup.frame(kind, rng) for kind in KINDS]
     return {"b99_hz": [frame.b99_hz for frame in frames], "papr_db": papr_db(frames[0].samples)}
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     budget_hz = setup.b99 * setup.sample_rate_hz
     covered = coverage(
         setup.symbols,

@@ -4,10 +4,10 @@ import numpy as np
 
 from calibration.metrics import db
 from testbed import theory
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.routines.paper import channel
 from testbed.routines.paper.claims import MATCHES_DB, Cause, Claim, stated
-from testbed.routines.paper.setup import KINDS, Setup
+from testbed.routines.paper.setup import KINDS, StudySetup
 from testbed.routines.paper.slow_time import (
     ESTIMATORS,
     SNRS,
@@ -21,7 +21,7 @@ from testbed.routines.paper.study import Report, Study
 from testbed_base.arrays import Real
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     draws = [draw_slow_time(setup, kind, rng) for kind in KINDS]
     fm_series = draws[0].at_each_snr()
     return {
@@ -33,7 +33,7 @@ def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
     }
 
 
-def _predicted_mps(setup: Setup, mean: Outcome, snr: Real | float) -> Real:
+def _predicted_mps(setup: StudySetup, mean: Outcome, snr: Real | float) -> Real:
     """Nothing is fitted: the off-grid term, which has no closed form, is measured apart."""
     lag = setup.lag(channel.INTERFERER_BINS)
     level = theory.exact_sidelobe_level(setup.fm, lag, circular=True)
@@ -43,7 +43,7 @@ def _predicted_mps(setup: Setup, mean: Outcome, snr: Real | float) -> Real:
     )
 
 
-def _figure(setup: Setup, mean: Outcome) -> Figure:
+def _figure(setup: StudySetup, mean: Outcome) -> Figure:
     snrs_db = [SNRS_DB - db(gain) for gain in mean["gain"]]
     predicted = _predicted_mps(setup, mean, SNRS)
     penalised = predicted * theory.weight_penalty(setup.symbols) ** 0.5
@@ -71,13 +71,13 @@ def _figure(setup: Setup, mean: Outcome) -> Figure:
     return Figure(
         "velocity-rmse",
         [
-            Panel("Three estimators on FM-OFDM", *axes, [*estimators, bound], "y"),
-            Panel("Parabolic weights on three waveforms", *axes, [*waveforms, bound], "y"),
+            Subplot("Three estimators on FM-OFDM", *axes, [*estimators, bound], "y"),
+            Subplot("Parabolic weights on three waveforms", *axes, [*waveforms, bound], "y"),
         ],
     )
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     def relief(kind: int) -> Estimate:
         return trials.estimate(lambda mean: db(mean["two"][kind, -1] / mean["one"][kind, -1]))
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from calibration.metrics import db_array
 from testbed import theory
-from testbed.export.figures import GREY, Curve, Figure, Panel
+from testbed.export.figures import GREY, Curve, Figure, Subplot
 from testbed.link.demodulators import discriminate
 from testbed.routines.paper.claims import MATCHES_DB, Claim
-from testbed.routines.paper.setup import Setup, fm_symbols
+from testbed.routines.paper.setup import StudySetup, fm_symbols
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials, crossing
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.bandwidth import measure_b99
@@ -16,7 +16,7 @@ _INDICES = np.array([0.11, 0.125, 0.14, 0.155, 0.175, 0.2, 0.25, 0.3])
 _SYMBOLS = 32
 
 
-def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
+def trial(setup: StudySetup, rng: np.random.Generator) -> Outcome:
     message = setup.message(rng, _SYMBOLS, setup.fm)
     rates, occupied = [], []
     for index in [setup.fm.modulation_index, *_INDICES]:
@@ -27,7 +27,7 @@ def trial(setup: Setup, rng: np.random.Generator) -> Outcome:
     return {"operating": rates[0], "rate": rates[1:], "b99": occupied[1:]}
 
 
-def report(setup: Setup, trials: Trials) -> Report:
+def report(setup: StudySetup, trials: Trials) -> Report:
     bound = theory.wrap_index_bound(setup.length)
     common = theory.wrap_probability(_INDICES) > 1e-3
 
@@ -68,8 +68,8 @@ def report(setup: Setup, trials: Trials) -> Report:
         Curve("simulated", law * _INDICES, trials.mean["b99"], "simulated"),
     ]
     panels = [
-        Panel("Wrap rate", "modulation index m", "wraps per sample", rate, "y"),
-        Panel("Occupancy", "η/ξ = 5.15 m", "B99 / sample rate", occupancy),
+        Subplot("Wrap rate", "modulation index m", "wraps per sample", rate, "y"),
+        Subplot("Occupancy", "η/ξ = 5.15 m", "B99 / sample rate", occupancy),
     ]
     return Report(claims, [Figure("wrap-rate", panels)])
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.radar.front_end.matched_filter import Alignment, MatchedFilter
+from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import Reference
 from tests.scenes import FR2, Echo, received, receiver_for
 
@@ -47,7 +47,7 @@ def test_any_frame_at_any_start_matches_the_sums(length, guard, prefixed, symbol
     start = int(start * frame.size)
     reference = Reference(frame, guard, guard or 20, frames, starts_anywhere=True, ignore_dc=False)
 
-    fast = MatchedFilter(reference).correlate(samples, Alignment(start))
+    fast = MatchedFilter(reference).correlate(samples, Synchronisation(start))
 
     assert reference.circular == bool(guard and prefixed and symbols * frames > 8)
     if reference.circular:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from testbed import Bench
 from testbed.radar.result import Detection
-from testbed.radar.tracking.kalman import Estimate
+from testbed.radar.tracking.kalman import KalmanState
 from testbed.radar.tracking.settings import TrackerSettings
 from testbed.radar.tracking.tracker import Tracker
 
@@ -29,7 +29,10 @@ def test_the_filter_matches_its_matrix_form(elapsed_s, range_m, velocity_mps):
     error, spread = np.array([range_m, velocity_mps]) - state, covariance + np.diag([0.1, 0.3])
     gain = covariance @ np.linalg.inv(spread)
 
-    estimate, measured = Estimate(20, 3, 0.5, 0.8, -0.2), Estimate(range_m, velocity_mps, 0.1, 0.3)
+    estimate, measured = (
+        KalmanState(20, 3, 0.5, 0.8, -0.2),
+        KalmanState(range_m, velocity_mps, 0.1, 0.3),
+    )
     estimate.predict(elapsed_s, 4)
     assert estimate.mismatch(measured) == pytest.approx(
         (error @ np.linalg.solve(spread, error), np.log(np.linalg.det(spread)))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from testbed.routines.benchmark import baselines, core
-from testbed.routines.benchmark.metric import Figure
+from testbed.routines.benchmark.metric import Metric
 from testbed.routines.benchmark.workload import SCENE, Workload
 from tests.command import fmofdm, json_lines
 from tests.scenes import C_MPS, SMALL, Echo, received
@@ -34,9 +34,9 @@ def test_it_says_when_gnuradio_is_absent(tmp_path, monkeypatch):
 
 
 def test_a_missed_target_is_shown_as_missed():
-    assert "MISSED" in Figure("a", "A", 2.1, "pairs", at_most=2).as_text()
-    assert Figure("a", "A", 9.9, "times", at_least=10).as_json()["ok"] is False
-    assert Figure("a", "A", 10.1, "times", at_least=10).as_json()["ok"] is True
+    assert "MISSED" in Metric("a", "A", 2.1, "pairs", at_most=2).as_text()
+    assert Metric("a", "A", 9.9, "times", at_least=10).as_json()["ok"] is False
+    assert Metric("a", "A", 10.1, "times", at_least=10).as_json()["ok"] is True
 
 
 def test_the_command_reports_a_ratio_and_both_sides_of_it():
