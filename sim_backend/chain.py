@@ -16,9 +16,11 @@ from calibration.metrics import amplitude, mean_power
 from drivers.radio import RadioSettings, Samples
 from sim_backend import impairments
 from sim_backend.channel import Channel
+from sim_backend.interference import add_interference
 from sim_backend.motion import SPEED_OF_LIGHT_MPS, Motion, Path, TrueTarget
 from sim_backend.scene import Scene
 from sim_backend.transmit_path import Amplifier, Conversion, Signal, Source, TransmitPath
+from sim_backend.wander import add_wander
 
 __all__ = ["TX_FULL_SCALE_DBM", "Conversion", "Signal", "SimChain", "Source"]
 
@@ -66,9 +68,10 @@ class SimChain:
         self._converter = converter or (lambda if_hz: Conversion(if_hz, inverted=False))
         self._bias = bias or (lambda: 1.0)
         self._lock = threading.Lock()
-        self._rng = np.random.default_rng(scene.seed)
+        self._seed(scene.seed)
         self._motion = Motion(scene)
         self._next_s = 0.0
+        self._received_rate_hz = math.inf
         self._last_capture: tuple[float, float] | None = None
         self._path: TransmitPath | None = None
         self._link: _Link | None = None
@@ -84,7 +87,7 @@ class SimChain:
             if scene.amplifier != self.scene.amplifier:
                 self._amplifier = _build_amplifier(scene)
             if scene.seed != self.scene.seed:
-                self._rng = np.random.default_rng(scene.seed)
+                self._seed(scene.seed)
             self._motion = Motion(scene, self._next_s, self._motion)
 
     def true_targets(self, time_s: float) -> tuple[TrueTarget, ...]:
@@ -114,47 +117,67 @@ class SimChain:
         path = self._transmit_path(source) if source else None
         with self._lock:
             scene, rng = self.scene, self._rng
+            self._received_rate_hz = sample_rate_hz
             time_s = self._step_clock(n_samples / sample_rate_hz)
             paths = self._paths(time_s)
             if path:
                 self._link = self._link_for(path, sample_rate_hz)
             scale = amplitude(-self._path_loss_db(paths) - scene.rx_loss_db)
+            stretch = scene.clock_offset_ppm * 1e-6
             offset_hz = scene.frequency_offset_hz + (
-                source.carrier_hz - carrier_hz if source else 0
+                source.carrier_hz - carrier_hz + stretch * source.carrier_hz if source else 0
             )
             if path and self._link and abs(offset_hz) < sample_rate_hz / 2:
                 channel = self._link.channel
                 anywhere = random_start if scene.random_start is None else scene.random_start
                 start = int(rng.integers(channel.length)) if anywhere else 0
-                samples = channel.echoes(paths, n_samples, start, scene.start_offset_samples)
+                advance = scene.start_offset_samples + stretch * time_s * sample_rate_hz
+                samples = channel.echoes(paths, n_samples, start, advance, stretch)
                 samples *= scale
                 turns = (offset_hz * time_s + (rng.random() if anywhere else 0)) % 1
                 samples = impairments.shift_frequency(samples, offset_hz / sample_rate_hz, turns)
                 samples = impairments.add_phase_noise(samples, sample_rate_hz, scene, rng)
+                samples = add_wander(samples, sample_rate_hz, scene, self._wander_rng)
             else:
                 samples = np.zeros(n_samples, np.complex64)
+            path_mw = self._sent_mw() * scale**2
+            add_interference(samples, sample_rate_hz, carrier_hz, path_mw, scene, self._air_rng)
             return impairments.add_noise(samples, self._noise_mw(scale), rng), time_s
 
     def digitise(self, samples: Samples, rx_gain_db: float) -> Samples:
         """Take what `receive` gave through the receiver and its converter, to full scale 1.0."""
         scene = self.scene
         scaled = samples * amplitude(rx_gain_db - RX_FULL_SCALE_DBM)
-        return impairments.quantise(impairments.unbalance(scaled, scene), scene.adc_bits)
+        compressed = impairments.compress(scaled, scene.compression_db)
+        filtered = impairments.skew_and_notch(compressed, self._received_rate_hz, scene)
+        return impairments.quantise(impairments.unbalance(filtered, scene), scene.adc_bits)
+
+    def _seed(self, seed: int) -> None:
+        """Separate streams, so that turning one flaw on leaves the others' draws as they were."""
+        self._rng = np.random.default_rng(seed)
+        self._wander_rng = np.random.default_rng([seed, 2])
+        self._air_rng = np.random.default_rng([seed, 3])
 
     def _transmit_path(self, source: Source) -> TransmitPath | None:
         # The hooks may take their owners' locks, so they are called outside ours.
         conversion = self._converter(source.carrier_hz)
         if conversion is None:
             return None
-        bias = float(self._bias())
-        path = TransmitPath(source, self.scene.tx_loss_db, conversion, self._amplifier, bias)
+        path = replace(
+            self._unconverted(source),
+            conversion=conversion,
+            amplifier=self._amplifier,
+            bias=float(self._bias()),
+        )
         cached = self._path
         self._path = path = cached if cached is not None and cached == path else path
         return path
 
     def _unconverted(self, source: Source) -> TransmitPath:
         direct = Conversion(source.carrier_hz, inverted=False)
-        return TransmitPath(source, self.scene.tx_loss_db, direct, None, 1.0)
+        scene = self.scene
+        iq_error = (scene.tx_iq_gain_db, scene.tx_iq_phase_deg)
+        return TransmitPath(source, scene.tx_loss_db, direct, None, 1.0, iq_error)
 
     def _link_for(self, path: TransmitPath, sample_rate_hz: float) -> _Link:
         scene = self.scene
@@ -198,13 +221,15 @@ class SimChain:
         healthy_dbm = _HEALTHY_PEAK_DBFS + RX_FULL_SCALE_DBM - RadioSettings.rx_gain_db
         return lossless_dbm + 20 * math.log10(peak or 1) - healthy_dbm
 
+    def _sent_mw(self) -> float:
+        """With RF off, noise and interference stay as they were for the last signal sent."""
+        return self._link.power_mw if self._link else amplitude(_DEFAULT_DRIVE_DBM) ** 2
+
     def _noise_mw(self, path_scale: float) -> float:
-        """With RF off, the noise stays as it was for the last signal sent."""
         scene = self.scene
         noise_mw = 0.0 if scene.noise_dbm is None else amplitude(scene.noise_dbm) ** 2
         if scene.snr_db is not None:
-            sent_mw = self._link.power_mw if self._link else amplitude(_DEFAULT_DRIVE_DBM) ** 2
-            noise_mw += sent_mw * (path_scale * amplitude(-scene.snr_db)) ** 2
+            noise_mw += self._sent_mw() * (path_scale * amplitude(-scene.snr_db)) ** 2
         return noise_mw
 
 

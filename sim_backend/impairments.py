@@ -5,6 +5,7 @@ import numpy as np
 from calibration.metrics import amplitude
 from drivers.radio import Samples
 from sim_backend.scene import Scene
+from sim_backend.transmit_path import unbalance_iq
 
 
 def add_ripple(period: Samples, sample_rate_hz: float, scene: Scene) -> Samples:
@@ -61,11 +62,28 @@ def add_noise(samples: Samples, power: float, rng: np.random.Generator) -> Sampl
     return samples
 
 
+def compress(samples: Samples, loss_db: float) -> Samples:
+    """The gain falls by loss_db |x|^2 decibels, up to full scale: third order, when it is small."""
+    if loss_db:
+        power = np.minimum(np.square(np.abs(samples)), 1)
+        samples *= np.exp(power * np.float32(np.log(amplitude(-loss_db))))
+    return samples
+
+
+def skew_and_notch(samples: Samples, sample_rate_hz: float, scene: Scene) -> Samples:
+    """The receiver's delay of Q against I, and its notch at DC."""
+    if scene.iq_skew_s or scene.dc_notch_hz:
+        from sim_backend import kernels
+
+        kernels.skew_quadrature(samples, scene.iq_skew_s * sample_rate_hz)
+        if (pole := np.exp(-2 * np.pi * scene.dc_notch_hz / sample_rate_hz)) < 1:
+            kernels.block_dc(samples, pole)
+    return samples
+
+
 def unbalance(samples: Samples, scene: Scene) -> Samples:
-    """Q becomes g (Q cos(phi) - I sin(phi)), and the DC offset is added."""
-    if scene.iq_gain_db or scene.iq_phase_deg:
-        error = amplitude(scene.iq_gain_db) * complex(np.exp(-1j * np.radians(scene.iq_phase_deg)))
-        samples.imag = (samples * error).imag
+    """The receiver's IQ imbalance, and its DC offset."""
+    samples = unbalance_iq(samples, scene.iq_gain_db, scene.iq_phase_deg)
     if scene.dc_offset_dbfs is not None:
         samples += amplitude(scene.dc_offset_dbfs) * complex(np.exp(0.25j * np.pi))
     return samples

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.metrics import amplitude
-from sim_backend.scene import Scene, Target, Walker
+from sim_backend.scene import Clutter, Scene, Target, Walker
 
 SPEED_OF_LIGHT_MPS: Final = 299_792_458.0
 
@@ -26,6 +26,8 @@ _BODY: Final = (
 )
 # Strides lengthen with the root of the speed: 1.5 m, and 0.93 a second, at 1.4 m/s.
 _STRIDE_M_AT_1_MPS: Final = 1.27
+# Nearer than this, an echo grows no stronger.
+_NEAR_FIELD_M: Final = 1.0
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,16 @@ def _travel(target: Target, elapsed_s: float) -> TrueTarget:
     beyond_near_m = target.range_m - target.velocity_mps * elapsed_s - near_m
     folded_m = math.remainder(beyond_near_m, 2 * span_m)
     velocity_mps = -target.velocity_mps if folded_m < 0 else target.velocity_mps
-    return TrueTarget(near_m + abs(folded_m), velocity_mps, target.level_db)
+    range_m = near_m + abs(folded_m)
+    return TrueTarget(range_m, velocity_mps, _level_db(target, range_m))
+
+
+def _level_db(reflector: Target | Clutter, range_m: float) -> float:
+    """The radar equation, where it is asked for."""
+    if reflector.level_at_m is None:
+        return reflector.level_db
+    range_m = max(range_m, min(_NEAR_FIELD_M, reflector.level_at_m))
+    return reflector.level_db - 40 * math.log10(range_m / reflector.level_at_m)
 
 
 def _walker_paths(body: TrueTarget, elapsed_s: float) -> list[Path]:
@@ -115,5 +126,7 @@ def _clutter_paths(scene: Scene) -> list[Path]:
     rng = np.random.default_rng([scene.seed, 1])
     ranges_m = rng.uniform(clutter.min_range_m, clutter.max_range_m, clutter.count)
     gains = rng.standard_normal(2 * clutter.count).view(complex) / np.sqrt(2)
-    scale = amplitude(clutter.level_db)
-    return [Path(float(r), scale * gain) for r, gain in zip(ranges_m, gains, strict=True)]
+    return [
+        Path(range_m, amplitude(_level_db(clutter, range_m)) * gain)
+        for range_m, gain in zip(ranges_m.tolist(), gains, strict=True)
+    ]

@@ -13,11 +13,20 @@ MAX_REFLECTORS = 1000
 # The keys that stand for the bench itself, which calibrations measure.
 _HARDWARE = {
     "delay_s", "tx_loss_db", "rx_loss_db", "ripple_db", "ripple_period_hz",
-    "dc_offset_dbfs", "iq_gain_db", "iq_phase_deg",
+    "dc_offset_dbfs", "iq_gain_db", "iq_phase_deg", "iq_skew_s", "tx_iq_gain_db",
+    "tx_iq_phase_deg",
 }  # fmt: skip
 
 Decibels = Annotated[float, Field(ge=-200, le=200)]
 Metres = Annotated[float, Field(ge=0, le=1e7)]
+LevelRange = Annotated[
+    float | None,
+    Field(
+        gt=0,
+        le=1e7,
+        description="level_db holds at this range, and falls 40 dB a decade. Left out: at any",
+    ),
+]
 
 
 class Target(Section):
@@ -28,6 +37,7 @@ class Target(Section):
         default=0.0, ge=-1e5, le=1e5, description="Positive towards the radar"
     )
     level_db: Decibels = Field(default=0.0, description="Echo power against a path at 0 dB")
+    level_at_m: LevelRange = None
     min_range_m: Metres = Field(default=0.0, description="It turns away from the radar here")
     max_range_m: Metres | None = Field(default=None, description="It turns back here")
 
@@ -48,6 +58,7 @@ class Clutter(Section):
 
     count: int = Field(default=20, ge=0, le=MAX_REFLECTORS, description="How many")
     level_db: Decibels = Field(default=-30.0, description="The mean power of each")
+    level_at_m: LevelRange = None
     min_range_m: Metres = Field(default=2.0, description="The nearest")
     max_range_m: Metres = Field(default=60.0, description="The furthest")
 
@@ -65,6 +76,44 @@ class Cable(Section):
     loss_db: Decibels | None = Field(
         default=None, description="With its attenuators. Left out: scene.path_loss_db"
     )
+
+
+class Tone(Section):
+    """Somebody else's steady carrier."""
+
+    level_db: Decibels = Field(default=-25.0, description="Its power against a path at 0 dB")
+    offset_hz: float = Field(default=0.0, description="Its centre, from base_hz")
+    base_hz: float | None = Field(
+        default=None, gt=0, description="At the radio's input. Left out: wherever that is tuned"
+    )
+
+    def offset_from(self, tuned_hz: float) -> float:
+        return (self.base_hz or tuned_hz) - tuned_hz + self.offset_hz
+
+
+class Bursts(Tone):
+    """Somebody else's packets, as noise that fills a band. The defaults are Wi-Fi's."""
+
+    level_db: Decibels = Field(default=-10.0, description="While on, against a path at 0 dB")
+    width_hz: float = Field(default=17e6, gt=0, description="The band that they fill")
+    duty: float = Field(default=0.15, ge=1e-6, le=1, description="The share of the time they take")
+    min_length_s: float = Field(default=0.1e-3, ge=1e-6, le=10, description="The shortest")
+    max_length_s: float = Field(default=1.5e-3, ge=1e-6, le=10, description="The longest")
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> "Bursts":
+        if self.max_length_s < self.min_length_s:
+            raise ValueError(
+                f"max_length_s {self.max_length_s:g} is below min_length_s {self.min_length_s:g}"
+            )
+        return self
+
+
+class Spur(Section):
+    """A sine in the synthesisers' phase, which puts a line on each side of every path."""
+
+    offset_hz: float = Field(gt=0, description="The sine's frequency")
+    level_dbc: float = Field(ge=-200, le=-10, description="Each line against its path")
 
 
 class Scene(Section):
@@ -98,9 +147,38 @@ class Scene(Section):
     phase_noise_bandwidth_hz: float = Field(
         default=100e3, gt=0, description="Phase noise is flat up to here, then falls"
     )
+    phase_flicker_hz: float = Field(
+        default=0.0, ge=0, le=1e9, description="Below here, phase noise rises by 10 dB a decade"
+    )
+    spurs: tuple[Spur, ...] = Field(default=(), max_length=100, description="Phase spurs")
+    clock_offset_ppm: float = Field(
+        default=0.0,
+        ge=-200,
+        le=200,
+        description="The transmitter's crystal less the receiver's: carrier and sample clock",
+    )
+    gain_drift_db: float = Field(
+        default=0.0, ge=-20, le=20, description="The gain's error as a capture starts"
+    )
+    gain_drift_s: float = Field(default=6.5e-3, gt=0, description="The time constant of its decay")
+    hum_depth: float = Field(default=0.0, ge=0, le=0.5, description="The gain's peak swing, of 1")
+    hum_hz: float = Field(default=100.0, gt=0, description="The frequency of that swing")
+    bursts: tuple[Bursts, ...] = Field(default=(), max_length=100, description="Such as Wi-Fi")
+    tones: tuple[Tone, ...] = Field(default=(), max_length=100, description="Steady carriers")
+    compression_db: float = Field(
+        default=0.0, ge=0, le=4, description="The gain that the receiver loses at full scale"
+    )
+    dc_notch_hz: float = Field(
+        default=0.0, ge=0, le=1e9, description="The corner of the receiver's notch at DC"
+    )
     dc_offset_dbfs: Decibels | None = Field(default=None, description="At the converter")
     iq_gain_db: float = Field(default=0.0, ge=-20, le=20, description="Q's gain against I's")
     iq_phase_deg: float = Field(default=0.0, ge=-45, le=45, description="Q's error from 90 deg")
+    iq_skew_s: float = Field(
+        default=0.0, ge=-1e-6, le=1e-6, description="Q's delay: an image that grows with frequency"
+    )
+    tx_iq_gain_db: float = Field(default=0.0, ge=-20, le=20, description="On transmission")
+    tx_iq_phase_deg: float = Field(default=0.0, ge=-45, le=45, description="On transmission")
     adc_bits: int = Field(
         default=12, ge=0, le=24, description="0 is a converter that neither rounds nor clips"
     )

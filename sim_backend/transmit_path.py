@@ -61,11 +61,16 @@ class TransmitPath:
     conversion: Conversion
     amplifier: Amplifier | None
     bias: float
+    iq_error: tuple[float, float] = (0.0, 0.0)  # Gain in dB, and phase in degrees.
+
+    @cached_property
+    def _baseband(self) -> Samples:
+        return unbalance_iq(self.source.samples.copy(), *self.iq_error)
 
     @cached_property
     def radio(self) -> Signal:
         source = self.source
-        samples = resample(source.samples, OVERSAMPLING * len(source.samples))
+        samples = resample(self._baseband, OVERSAMPLING * len(source.samples))
         scale = amplitude(source.full_scale_dbm - self.loss_db)
         return Signal(scale * samples, OVERSAMPLING * source.sample_rate_hz, source.carrier_hz)
 
@@ -87,7 +92,7 @@ class TransmitPath:
         source, conversion = self.source, self.conversion
         if self.amplifier is None:
             level_db = source.full_scale_dbm - self.loss_db + conversion.up_gain_db
-            samples = amplitude(level_db) * source.samples
+            samples = amplitude(level_db) * self._baseband
         else:
             samples = self._mirror(self.amplifier_out.samples)
         length = max(1, round(len(source.samples) * sample_rate_hz / source.sample_rate_hz))
@@ -103,3 +108,11 @@ class TransmitPath:
 
     def _mirror(self, samples: Samples) -> Samples:
         return samples.conj() if self.conversion.inverted else samples
+
+
+def unbalance_iq(samples: Samples, gain_db: float, phase_deg: float) -> Samples:
+    """Q becomes g (Q cos(phi) - I sin(phi))."""
+    if gain_db or phase_deg:
+        error = amplitude(gain_db) * complex(np.exp(-1j * np.radians(phase_deg)))
+        samples.imag = (samples * error).imag
+    return samples

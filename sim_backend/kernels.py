@@ -1,4 +1,4 @@
-"""The simulator's inner loop. It has a module of its own since numba is slow to import."""
+"""The simulator's inner loops. They have a module of their own since numba is slow to import."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,3 +57,39 @@ def add_echo(
             out_re[i] += in_re[i] * turn_re[i] - in_im[i] * turn_im[i]
         for i in range(length):
             out_im[i] += in_re[i] * turn_im[i] + in_im[i] * turn_re[i]
+
+
+@compiled
+def multiply_by_lines(
+    samples: NDArray[np.complex64], knots: NDArray[np.complex64], step: int
+) -> None:
+    """Multiply by a gain that runs straight from knots[k] to knots[k + 1] in `step` samples."""
+    for knot in range(knots.size - 1):
+        run = samples[knot * step : (knot + 1) * step]
+        gain, slope = knots[knot], (knots[knot + 1] - knots[knot]) * np.float32(1 / step)
+        for i in range(run.size):
+            run[i] *= gain + slope * np.float32(i)
+
+
+@compiled
+def skew_quadrature(samples: NDArray[np.complex64], delay_samples: float) -> None:
+    """Delay Q by a small part of a sample, to first order: Q[n] -= delay (Q[n+1] - Q[n-1]) / 2."""
+    quadrature = samples.view(np.float32)[1::2]
+    before = quadrature[0]
+    for i in range(quadrature.size - 1):
+        here = quadrature[i]
+        quadrature[i] -= delay_samples / 2 * (quadrature[i + 1] - before)
+        before = here
+
+
+@compiled
+def block_dc(samples: NDArray[np.complex64], pole: float) -> None:
+    """y[n] = x[n] - m[n], m[n + 1] = m[n] + (1 - pole) y[n], as if the capture had come before."""
+    mean = 0j
+    for i in range(max(0, samples.size - int(12 / (1 - pole))), samples.size):
+        mean += (1 - pole) * (samples[i] - mean)
+    mean /= 1 - pole**samples.size
+    for i in range(samples.size):
+        passed = samples[i] - mean
+        samples[i] = passed
+        mean += (1 - pole) * passed
