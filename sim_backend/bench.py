@@ -7,12 +7,14 @@ import numpy as np
 
 from calibration.metrics import amplitude
 from calibration.periodic import resample
-from drivers.amplifier import BiasSettings
+from drivers.amplifier import AmplifierSettings, BiasSettings
 from drivers.converter import ConverterSettings, plan_frequencies
 from drivers.radio import Samples
 from drivers.visa.settings import Instruments, Role
 from sim_backend import impairments
-from sim_backend.chain import Conversion, SimChain
+from sim_backend.abuse import AbuseLog, WatchedChain
+from sim_backend.chain import Conversion
+from sim_backend.flaws import BenchFlaws
 from sim_backend.scene import Scene
 from sim_backend.scpi.analyser import AnalyserInput
 from sim_backend.scpi.analyser_keysight import KeysightAnalyser
@@ -41,6 +43,10 @@ class SimBench:
 
     Args:
         analyser_receives: Whether the analyser's IQ input is the radar's receiving antenna.
+        limits: What the amplifier may be put through, beside its `bias`.
+
+    Attributes:
+        abuses: Each time that the amplifier was put through more.
     """
 
     def __init__(
@@ -51,24 +57,43 @@ class SimBench:
         instruments: Instruments,
         bias: BiasSettings | None,
         analyser_receives: bool = False,
+        limits: AmplifierSettings | None = None,
+        flaws: BenchFlaws | None = None,
     ) -> None:
         self._converter = converter
         self._lo: EmulatedGenerator | None = None
         self._rng = np.random.default_rng(scene.seed)
         self.transistor: Transistor | None = None
         self.retune(carrier_hz)
-        self.chain = SimChain(
+        self.chain = WatchedChain(
             scene,
             converter=self._convert if converter else None,
             bias=lambda: self.transistor.gain_factor() if self.transistor else 1.0,
         )
-        self.instruments = self._build(instruments, bias, analyser_receives)
+        flaws = flaws or BenchFlaws()
+        self.instruments = self._build(instruments, bias, analyser_receives, flaws)
+        self._spoil(flaws)
+        limits = (limits or AmplifierSettings()).model_copy(update={"bias": bias})
+        self._log = AbuseLog(self.chain, limits, self.transistor)
+        self.abuses = self._log.abuses
+        self.chain.watch = self._watch
+        for instrument in self.instruments.values():
+            instrument.watch = self._watch
         with ExitStack() as stack:
             self.servers = {
                 role: stack.enter_context(ScpiServer(instrument))
                 for role, instrument in self.instruments.items()
             }
             self._stack = stack.pop_all()
+
+    @property
+    def highest_output_dbm(self) -> float:
+        """The amplifier's greatest mean output so far. It needs `limits.max_output_dbm`."""
+        return self._log.highest_output_dbm
+
+    def record_burst(self, level_dbm: float, carrier_hz: float) -> None:
+        """A radio has calibrated its transmitter, which put this out of its port."""
+        self._log.record_burst(level_dbm, carrier_hz)
 
     def retune(self, carrier_hz: float) -> None:
         """Do for a new carrier what a person would: change the filter, and turn a hand-set LO."""
@@ -78,8 +103,26 @@ class SimBench:
     def close(self) -> None:
         self._stack.close()
 
+    def _watch(self) -> None:
+        if self.transistor:
+            self.transistor.watch()
+        self._log.look()
+
+    def _spoil(self, flaws: BenchFlaws) -> None:
+        errors_db = {"power_meter": flaws.meter_error_db, "analyser": flaws.analyser_error_db}
+        for index, (role, instrument) in enumerate(self.instruments.items()):
+            instrument.error_db = errors_db.get(role, 0.0)
+            if flaws.leftover_seed is not None:
+                instrument.leave_used(np.random.default_rng([flaws.leftover_seed, index]))
+            if (glitch := flaws.glitch) and glitch.instrument == role:
+                instrument.glitch(glitch.error_db, glitch.reading - 1)
+
     def _build(
-        self, tables: Instruments, bias: BiasSettings | None, analyser_receives: bool
+        self,
+        tables: Instruments,
+        bias: BiasSettings | None,
+        analyser_receives: bool,
+        flaws: BenchFlaws,
     ) -> dict[Role, EmulatedInstrument]:
         built: dict[Role, EmulatedInstrument] = {}
         if tables.lo:
@@ -87,23 +130,21 @@ class SimBench:
         if tables.generator:
             built["generator"] = EmulatedVectorGenerator(tables.generator.emulate_as, self.chain)
         if analyser := tables.analyser:
+            loss_db = _true_loss_db(flaws.true_analyser_loss_db, analyser.loss_db)
             connected = AnalyserInput(
                 lambda: self.chain.tap("amplifier_out"),
-                analyser.loss_db,
-                partial(
-                    self._receive if analyser_receives else self._record_output, analyser.loss_db
-                ),
+                loss_db,
+                partial(self._receive if analyser_receives else self._record_output, loss_db),
             )
             model = KeysightAnalyser if analyser.emulate_as == "keysight" else RohdeSchwarzAnalyser
             built["analyser"] = model(connected)
         if meter := tables.power_meter:
-            built["power_meter"] = EmulatedPowerMeter(
-                meter.emulate_as, lambda: self._sense(meter.loss_db)
-            )
+            sense = partial(self._sense, _true_loss_db(flaws.true_meter_loss_db, meter.loss_db))
+            built["power_meter"] = EmulatedPowerMeter(meter.emulate_as, sense)
         if tables.supply:
             channels = max(bias.drain_channel, bias.gate_channel or 0) if bias else 0
             built["supply"] = supply = EmulatedSupply(tables.supply.emulate_as, channels)
-            self.transistor = Transistor(supply, bias, self._swing_w) if bias else None
+            self.transistor = Transistor(supply, supply, bias, self._swing_w) if bias else None
         return built
 
     def _convert(self, if_hz: float) -> Conversion | None:
@@ -162,3 +203,7 @@ class SimBench:
             repeated = amplitude(-loss_db) * np.resize(period, count)
             samples = impairments.shift_frequency(repeated, offset, 0.0)
         return impairments.add_noise(samples, noise_mw, self._rng)
+
+
+def _true_loss_db(true_db: float | None, entered_db: float) -> float:
+    return entered_db if true_db is None else true_db

@@ -1,4 +1,4 @@
-"""The simulated amplifier as its supply sees it."""
+"""The simulated amplifier as its supplies see it."""
 
 import math
 from collections.abc import Callable
@@ -25,28 +25,56 @@ class Transistor:
     """
 
     def __init__(
-        self, supply: EmulatedSupply, bias: BiasSettings, swing: Callable[[], float]
+        self,
+        supply: EmulatedSupply,
+        gate_supply: EmulatedSupply,
+        bias: BiasSettings,
+        swing: Callable[[], float],
     ) -> None:
         self._supply = supply
+        self._gate_supply = gate_supply
         self._bias = bias
         self._swing = swing
         self._quiescent_a = bias.quiescent_a or _IDLE_FRACTION * bias.drain_limit_a
         self.destroyed = False
         supply.load = self._current_a
-        supply.watch = self._watch
+
+    @property
+    def drain_v(self) -> float:
+        return self._supply.unloaded_v(self._bias.drain_channel)
+
+    @property
+    def gate_v(self) -> float:
+        """Its own leakage discharges a gate as soon as the supply lets go."""
+        supply, channel = self._gate_supply, self._bias.gate_channel
+        return -supply.unloaded_v(channel) if channel and supply.is_live(channel) else 0.0
+
+    @property
+    def drain_a(self) -> float:
+        channel = self._bias.drain_channel
+        limit_a = self._supply.channels[channel].limit_a
+        return min(self._current_a(channel), limit_a) if self.is_powered else 0.0
+
+    @property
+    def is_powered(self) -> bool:
+        return self._supply.is_live(self._bias.drain_channel) and self.drain_v > 0
+
+    @property
+    def lacks_gate(self) -> bool:
+        return self.drain_v > _DANGEROUS_DRAIN_V and self._gate_fraction() == 0
 
     def gain_factor(self) -> float:
         """1 when it is biased, else 0."""
-        drain = self._bias.drain_channel
-        powered = self._supply.is_live(drain) and self._supply.unloaded_v(drain) > 0
-        return float(powered and not self.destroyed and self._idle_a() > self._quiescent_a / 2)
+        conducts = self._idle_a() > self._quiescent_a / 2
+        return float(self.is_powered and not self.destroyed and conducts)
+
+    def watch(self) -> None:
+        """Call it after any change of the supplies."""
+        self.destroyed |= self.lacks_gate
 
     def _gate_fraction(self) -> float:
-        bias = self._bias
-        if not (bias.gate_channel and bias.pinch_off_v):
-            return _QUIESCENT
-        live = self._supply.is_live(bias.gate_channel)
-        return live * self._supply.unloaded_v(bias.gate_channel) / -bias.pinch_off_v
+        pinch_off_v = self._bias.pinch_off_v
+        return self.gate_v / pinch_off_v if pinch_off_v else _QUIESCENT
 
     def _idle_a(self) -> float:
         opening = max(0.0, _THRESHOLD - self._gate_fraction()) / (_THRESHOLD - _QUIESCENT)
@@ -58,7 +86,3 @@ class Transistor:
         # In class B the current follows the output's amplitude, not its power.
         driven_a = self._swing() / (_CLASS_B_EFFICIENCY * self._bias.drain_v)
         return math.hypot(self._idle_a(), driven_a)
-
-    def _watch(self) -> None:
-        drain_v = self._supply.unloaded_v(self._bias.drain_channel)
-        self.destroyed |= drain_v > _DANGEROUS_DRAIN_V and self._gate_fraction() == 0

@@ -127,7 +127,8 @@ class EmulatedAnalyser(EmulatedInstrument):
         """A trace, and the power in some channels, each an offset and a bandwidth."""
         state, connected = self.values, self._connected
         signal = connected.signal()
-        spectrum = LineSpectrum(signal, connected.loss_db, _NOISE_DBM_PER_HZ + self._attenuation_db)
+        loss_db = connected.loss_db - self._next_error_db()
+        spectrum = LineSpectrum(signal, loss_db, _NOISE_DBM_PER_HZ + self._attenuation_db)
         centre_hz = state["centre_hz"]
         frequency_hz: Real = centre_hz + state["span_hz"] * np.linspace(-0.5, 0.5, state["points"])
         peak = float(np.abs(signal.samples).max()) if signal else 0.0
@@ -148,5 +149,6 @@ class EmulatedAnalyser(EmulatedInstrument):
         rate_hz = self.values["sample_rate_hz"]
         noise_mw = rate_hz * 10 ** ((_NOISE_DBM_PER_HZ + self._attenuation_db) / 10)
         samples = self._connected.record(n_samples, rate_hz, self.values["centre_hz"], noise_mw)
-        volts = samples * np.float32(np.sqrt(1e-3 * _IMPEDANCE_OHM * crest))
+        scale = crest * 10 ** (self._next_error_db() / 10)
+        volts = samples * np.float32(np.sqrt(1e-3 * _IMPEDANCE_OHM * scale))
         return {"peak_mw": float(np.abs(samples).max()) ** 2, "iq": volts}, n_samples / rate_hz

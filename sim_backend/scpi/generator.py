@@ -62,6 +62,13 @@ class EmulatedGenerator(EmulatedInstrument):
     def is_on(self) -> bool:
         return bool(self.values["output"])
 
+    def _change(self, **values: object) -> None:
+        super()._change(**values)
+        self._radiate()
+
+    def _radiate(self) -> None:
+        self.watch()
+
 
 class EmulatedVectorGenerator(EmulatedGenerator):
     """An M9384B or an SMW200A, as the source of a simulated bench. Its level is the mean power."""
@@ -113,6 +120,8 @@ class EmulatedVectorGenerator(EmulatedGenerator):
         if values.get("playing") and self._waveform is None:
             raise ScpiError(-221)
         super()._change(**values)
+
+    def _radiate(self) -> None:
         state = self.values
         samples, level_dbm = np.ones(_SHORTEST_WAVEFORM, np.complex64), state["level_dbm"]
         if self._waveform is not None and state["playing"] and state["modulation"]:

@@ -3,10 +3,12 @@
 import re
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from threading import RLock
 from typing import Any
+
+import numpy as np
 
 from drivers.visa.settings import Dialect
 from sim_backend.scpi.syntax import (
@@ -25,6 +27,8 @@ INFINITY = 9.9e37
 _ERROR_QUEUE_LENGTH = 20
 _OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR = 1, 16, 32
 _ERROR_AVAILABLE = 4
+# How likely a last user is to have changed any one setting.
+LEFTOVER_CHANCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class EmulatedInstrument:
         values: The declared settings, by name.
         waits: Whether sweeps and zeroing take as long as on a real instrument.
         overloaded: Makes every measurement read as SCPI's infinity.
+        error_db: Added to every reading.
+        watch: Called after every change of what it puts out.
     """
 
     def __init__(self, dialect: Dialect, identity: str) -> None:
@@ -50,6 +56,11 @@ class EmulatedInstrument:
         self.values: dict[str, Any] = {}
         self.waits = False
         self.overloaded = False
+        self.error_db = 0.0
+        self.watch: Callable[[], None] = lambda: None
+        self._glitches_db: dict[int, float] = {}
+        self._readings = 0
+        self._leftovers: dict[str, Sequence[object]] = {}
         self._keysight = dialect == "keysight"
         self._lock = RLock()
         self._entries: list[_Entry] = []
@@ -100,11 +111,35 @@ class EmulatedInstrument:
         pattern = re.compile(header_pattern(notation.removesuffix("?")))
         self._entries.append(_Entry(pattern, notation.endswith("?"), parsers, optional, action))
 
-    def setting(self, notation: str, name: str, parser: Parser, preset: object) -> None:
-        """Add a value that can be set and read back, and which *RST returns to `preset`."""
+    def setting(
+        self, notation: str, name: str, parser: Parser, preset: object, *left: object
+    ) -> None:
+        """Add a value that can be set and read back, and which *RST returns to `preset`.
+
+        Args:
+            left: What a last user may have made of it.
+        """
         self.values[name] = self._presets[name] = preset
+        self._leftovers[name] = left
         self.declare(notation, lambda value: self._change(**{name: value}), parser)
         self.declare(f"{notation}?", lambda: self.values[name])
+
+    def leave_used(self, rng: np.random.Generator) -> None:
+        """Take on some of the settings that a last user could leave, and an old error."""
+        for name, left in self._leftovers.items():
+            if left and rng.random() < LEFTOVER_CHANCE:
+                self._change(**{name: left[rng.integers(len(left))]})
+        if rng.random() < LEFTOVER_CHANCE:
+            self.complain(ScpiError(-113))
+
+    def glitch(self, error_db: float, after: int = 0) -> None:
+        """Make one reading wrong, once `after` more have been right."""
+        self._glitches_db[self._readings + after] = error_db
+
+    def _next_error_db(self) -> float:
+        """How far off the reading now being taken is."""
+        self._readings += 1
+        return self.error_db + self._glitches_db.pop(self._readings - 1, 0.0)
 
     def _change(self, **values: object) -> None:
         self.values.update(values)

@@ -42,8 +42,8 @@ class EmulatedPowerMeter(EmulatedInstrument):
         self.setting(f"{average}:COUNt", "averages", integer(1, 1024), 4)
         self.setting(f"{average}:COUNt:AUTO", "auto_averages", boolean, True)
         self.setting(f"{average}[:STATe]", "averaging", boolean, True)
-        self.setting(offset, "offset_db", number(-100, 100, "DB"), 0.0)
-        self.setting(f"{offset}:STATe", "offset_on", boolean, False)
+        self.setting(offset, "offset_db", number(-100, 100, "DB"), 0.0, -10.0, 20.0)
+        self.setting(f"{offset}:STATe", "offset_on", boolean, False, True)
         self.setting(":UNIT#:POWer", "unit", choice("DBM", "W"), "DBM" if self._keysight else "W")
         self.setting(":INITiate#:CONTinuous", "continuous", boolean, self._keysight)
         self.declare(":INITiate#[:IMMediate]", self._measure)
@@ -71,6 +71,7 @@ class EmulatedPowerMeter(EmulatedInstrument):
     def _measure(self) -> None:
         power_mw, frequency_hz = self._sense()
         error_db = _RESPONSE_DB_PER_HZ * (self.values["frequency_hz"] - frequency_hz)
+        error_db += self._next_error_db()
         noise_w = _NOISE_W * self._rng.standard_normal() / math.sqrt(self.values["averages"])
         self._result_w = 1e-3 * power_mw * 10 ** (error_db / 10) + self._zero_error_w + noise_w
         self._start_operation(_READING_S * self.values["averages"])

@@ -32,7 +32,6 @@ class EmulatedSupply(EmulatedInstrument):
 
     Attributes:
         load: The current that a channel's load would draw, given the channel's number.
-        watch: Called after every change.
     """
 
     def __init__(self, dialect: Dialect, channels: int = _FEWEST_CHANNELS) -> None:
@@ -43,7 +42,6 @@ class EmulatedSupply(EmulatedInstrument):
         super().__init__(dialect, identities[dialect])
         self.channels = {n + 1: SupplyChannel() for n in range(max(channels, _FEWEST_CHANNELS))}
         self.load: Callable[[int], float] = lambda channel: 0.0
-        self.watch: Callable[[], None] = lambda: None
         self._master = self._keysight
         self.setting(":INSTrument:NSELect", "channel", integer(1, len(self.channels)), 1)
         level = "[:LEVel][:IMMediate][:AMPLitude]"
@@ -70,6 +68,11 @@ class EmulatedSupply(EmulatedInstrument):
 
     def is_live(self, channel: int) -> bool:
         return self._master and self.channels[channel].selected
+
+    def trip(self, channel: int) -> None:
+        """As its protection would."""
+        with self._lock:
+            self._set("selected", channel, False)
 
     def unloaded_v(self, channel: int) -> float:
         state = self.channels[channel]
@@ -130,4 +133,4 @@ class EmulatedSupply(EmulatedInstrument):
         current_a = self.load(channel) if self.is_live(channel) and voltage_v else 0.0
         if current_a > limit_a:  # The voltage gives way, and no error is reported.
             voltage_v, current_a = voltage_v * limit_a / current_a, limit_a
-        return round((voltage_v, current_a)[index], 5)
+        return round((voltage_v, current_a)[index] * 10 ** (self._next_error_db() / 20), 5)
