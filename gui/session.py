@@ -65,7 +65,7 @@ class LiveSession(ResultSource[Bench]):
 
     @property
     def is_simulated(self) -> bool:
-        return self.config.radio.driver == "sim"
+        return self.config.radio.description.simulated
 
     @property
     def is_modified(self) -> bool:

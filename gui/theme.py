@@ -15,7 +15,7 @@ GOOD = "#3ecf8e"
 WARNING = "#f0b429"
 DANGER = "#ff6b6b"
 # Told apart with the common kinds of colour blindness (after Okabe and Ito).
-SERIES = ("#56b4e9", "#e69f00", "#2fc79a")
+SERIES = ("#56b4e9", "#e69f00", "#2fc79a", "#cc79a7", "#f0e442", "#bbbbbb")
 SENT, RECEIVED = SERIES[:2]
 # Perceptually uniform, and dark where the map is empty.
 COLOUR_MAP = "inferno"

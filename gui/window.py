@@ -6,12 +6,14 @@ from pathlib import Path
 from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 
+from drivers.description import RADIOS
 from gui.commands import Commands
 from gui.memory import Memory
 from gui.parts import WindowParts
 from gui.widgets.panel import PlotPanel
 from testbed.config.load import PRESETS, bench_path
 from testbed.config.schema import BenchConfig
+from testbed.waveform.description import WAVEFORMS
 from testbed_base.errors import DeviceError, InputError
 
 _TICK_MS = 8
@@ -39,6 +41,8 @@ class MainWindow(WindowParts):
         self._timer.timeout.connect(self.tick)
         self._timer.start(_TICK_MS)
         self._show_config()
+        if failures := [*RADIOS.failures.values(), *WAVEFORMS.failures.values()]:
+            self.banner.show_notice(f"Warning: {'. '.join(failures)}")
 
     def tick(self, *, everything: bool = False) -> None:
         """Take in the newest result and draw what is in sight and due."""

@@ -10,3 +10,7 @@ class Section(BaseModel):
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def unread_keys(self) -> frozenset[str]:
+        """Keys that this table accepts for another radio or waveform than the one it names."""
+        return frozenset()

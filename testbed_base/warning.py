@@ -29,6 +29,7 @@ class Code(StrEnum):
     FILE_DATATYPE_DOUBTED = "file-datatype-doubted"
     FILE_OVERRIDDEN = "file-overridden"
     FILE_UNKNOWN_EXTENSION = "file-unknown-extension"
+    PLUGIN_ABSENT = "plugin-absent"
     CARRIER_BORROWED = "carrier-borrowed"
     REFERENCE_IMPEDANCE = "reference-impedance"
 

@@ -71,7 +71,9 @@ def emulated(dialect="keysight", changes=None):
 def still_on(emulation):
     """The names of the emulated devices that are putting out RF or DC."""
     on = {role for role, instrument in emulation.bench.instruments.items() if instrument.is_on}
-    return on | ({"pluto"} if emulation.pluto and emulation.pluto.unit.rf_on else set())
+    return on | (
+        {"pluto"} if emulation.radio_server and emulation.radio_server.unit.rf_on else set()
+    )
 
 
 def start(devices, config, samples=TONE):

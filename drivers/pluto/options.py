@@ -4,22 +4,16 @@ import re
 
 from pydantic import Field
 
+from drivers.description import RadioKeys
 from testbed_base.errors import InputError
-from testbed_base.section import Section
 
 # Anything less, such as a bare "ip:" or "usb:", makes libiio search for a device.
 _FULL_URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|ip:::[\w.:%]+|usb:\d+\.\d+(\.\d+)?", re.ASCII)
 
 
-class PlutoOptions(Section):
+class PlutoOptions(RadioKeys):
     """How the driver treats a Pluto."""
 
-    timeout_s: float = Field(
-        default=3.0, ge=0.05, le=600, description="Pluto: wait for a reply, beyond a capture's time"
-    )
-    reconnect_s: float = Field(
-        default=10.0, ge=0, le=86400, description="Keep trying a lost link for this long"
-    )
     tdd: bool = Field(
         default=False, description="Pluto: start captures with the frame, if the firmware can"
     )

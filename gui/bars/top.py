@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import get_args
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QWidget
@@ -11,7 +10,7 @@ from PyQt5.QtWidgets import QWidget
 from gui.session import Rf
 from gui.widgets.controls import Choice, button, label, row, set_role, set_tip
 from testbed.config.load import preset_names
-from testbed.waveform.settings import WaveformKind
+from testbed.waveform.description import WAVEFORMS
 
 RF_OFF_KEY = "Esc"
 _LAMP_ROLES = {
@@ -36,7 +35,7 @@ class TopBar(QWidget):
         self.stop = button("■  Stop", "End the run and turn RF off (F6)")
         self.waveforms = {
             kind: button(kind.upper(), f"Send {kind.upper()}", partial(self._choose, kind))
-            for kind in get_args(WaveformKind)
+            for kind in WAVEFORMS.found
         }
         self.record = button("●  Record", "Save every capture as SigMF (Ctrl+R)", role="record")
         for toggle in (*self.waveforms.values(), self.record):

@@ -26,7 +26,7 @@ def device_rows(config: BenchConfig, devices: Devices | None) -> list[Row]:
             (one.name, one.state, one.address, "\n".join(filter(None, (one.identity, one.detail))))
             for one in devices.states()
         ]
-    simulated, tables = config.radio.driver == "sim", config.instruments
+    simulated, tables = config.radio.description.simulated, config.instruments
     addresses = {
         "radio": config.radio.uri,
         **{ROLE_NAMES[role]: getattr(tables, role).address for role in tables.named()},

@@ -28,6 +28,8 @@ _USUAL = (
 )
 # The top bar and the Amplifier tab have the first two; only `fmofdm emulate` reads the last.
 _ELSEWHERE = ("waveform.kind", "sweep", "emulator")
+# These also hold the keys of the radios and waveforms that are not chosen.
+_DESCRIBED = ("radio", "waveform")
 _TARGET_COLUMNS = {"range_m": "Start range", "velocity_mps": "Velocity", "level_db": "Level"}
 
 
@@ -39,13 +41,16 @@ class SettingsPanel(QWidget):
         super().__init__()
         self._draft = draft
         self._target_names: list[str] = []
+        self._folded: dict[str, list[str]] = {}
+        self._unread: set[str] = set()
         self.coverage = CoverageFigures()
         draft.previewed.connect(self.coverage.show_coverage)
         self.folds = {"targets": Fold("Simulated targets", self._target_form)}
         for table in (key.name for key in all_keys() if key.kind == "table"):
             names = [name for name in keys_in(table) if name not in _USUAL + _ELSEWHERE]
             if names and not table.startswith(_ELSEWHERE):
-                self.folds[table] = Fold(_table_title(table), partial(form, draft, names))
+                self._folded[table] = names
+                self.folds[table] = Fold(_table_title(table), partial(self._form, table))
         fields = sidebar(form(draft, _USUAL), *self.folds.values())
         self.setLayout(column(self.coverage, fields))
         self.setFixedWidth(fields.width())
@@ -53,7 +58,7 @@ class SettingsPanel(QWidget):
 
     def show_config(self, config: BenchConfig, *, live: bool = True) -> None:
         """Offer the tables that this bench has. Call it after the draft has the same `config`."""
-        simulated = live and config.radio.driver == "sim"
+        simulated = live and config.radio.description.simulated
         for table, fold in self.folds.items():
             if table == "targets":
                 present = simulated
@@ -64,12 +69,23 @@ class SettingsPanel(QWidget):
                 self._draft.forget(f"{table}.")
                 fold.rebuild()
             fold.setVisible(present)
+        unread = {
+            f"{table}.{key}" for table in _DESCRIBED for key in getattr(config, table).unread_keys()
+        }
+        changed, self._unread = unread ^ self._unread, unread
+        for table in {name.partition(".")[0] for name in changed}:
+            for name in self._folded[table]:
+                self._draft.forget(name)
+            self.folds[table].rebuild()
         names = target_names(config) if simulated else []
         if names != self._target_names:
             for name in self._target_names:
                 self._draft.forget(f"{name}.")
             self._target_names = names
             self.folds["targets"].rebuild()
+
+    def _form(self, table: str) -> QWidget:
+        return form(self._draft, [name for name in self._folded[table] if name not in self._unread])
 
     def _target_form(self) -> QWidget:
         widget = QWidget()

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import get_args
 
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt
 
 from gui import theme
 from gui.widgets.panel import PlotPanel, padded
-from testbed.waveform.settings import WaveformKind
+from testbed.waveform.description import WAVEFORMS
 
 # FM-OFDM and CE-OFDM often lie on top of each other, so their marks differ in shape too.
-_SYMBOLS = ("o", "x", "t1")
+_SYMBOLS = ("o", "x", "t1", "s", "d", "+", "star")
 
 
 class SweepPlot(PlotPanel):
@@ -27,9 +26,13 @@ class SweepPlot(PlotPanel):
         self.limit.hide()
         self.plot.addItem(self.limit)
         self.curves = {}
-        for index, kind in enumerate(get_args(WaveformKind)):
-            colour = theme.SERIES[index]
-            marks = {"symbol": _SYMBOLS[index], "symbolSize": 7, "symbolBrush": colour}
+        for index, kind in enumerate(WAVEFORMS.found):
+            colour = theme.SERIES[index % len(theme.SERIES)]
+            marks = {
+                "symbol": _SYMBOLS[index % len(_SYMBOLS)],
+                "symbolSize": 7,
+                "symbolBrush": colour,
+            }
             self.curves[kind] = self.plot.plot(
                 name=kind.upper(), pen=colour, symbolPen=None, **marks
             )

@@ -1,4 +1,4 @@
-"""Opens the devices of a bench file. This is the only place that asks which radio it is."""
+"""Opens the devices of a bench file."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -6,17 +6,15 @@ from typing import Literal, Self
 
 from drivers.amplifier import Bias
 from drivers.converter import ConvertedRadio, plan_frequencies
-from drivers.pluto.options import check_uri
+from drivers.description import Equipment
 from drivers.radio import Radio
 from drivers.visa.analyser import Analyser
 from drivers.visa.generator import Generator
 from drivers.visa.instrument import Instrument
 from drivers.visa.power_meter import PowerMeter
-from drivers.visa.radio import InstrumentRadio
 from drivers.visa.settings import ROLE_NAMES, Role
 from sim_backend.bench import SimBench
 from sim_backend.chain import SimChain
-from sim_backend.radio import SimRadio
 from sim_backend.scene import Scene
 from testbed.bench import shutdown
 from testbed.bench.emulation import serve_instruments
@@ -27,8 +25,6 @@ from testbed_base.cleanup import attempt_all, joined
 from testbed_base.errors import DeviceError, InputError
 
 State = Literal["not connected", "ready", "off", "on", "fault"]
-
-_RADIO_NAMES = {"sim": "simulator", "pluto": "Pluto", "visa": "generator and analyser"}
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ class Devices:
         check_wiring(config)
         if config.converter:
             plan_frequencies(config.converter, config.radio.carrier_hz)
-        self.simulated = config.radio.driver == "sim"
+        self.simulated = config.radio.description.simulated
         self.serial: str | None = None
         self._sim: SimBench | None = None
         if self.simulated:
@@ -116,8 +112,8 @@ class Devices:
         fault = guard.fault or ""
         if any(other.detail and other.detail in fault for other in others):
             fault = ""
-        address = (radio.uri or "") if radio.driver == "pluto" else ""
-        name = _RADIO_NAMES[radio.driver]
+        address = (radio.uri or "") if radio.description.needs_uri else ""
+        name = radio.description.title
         return DeviceState("radio", address, name, "fault" if fault else state, fault), *others
 
     def off(self) -> None:
@@ -136,13 +132,14 @@ class Devices:
         """Reach what every run needs. If any of it fails, turn off what can still be reached."""
         config, rack = self._config, self._rack
         needed = [*rack.generators, rack.supply, rack.analyser if rack.generator else None]
-        if config.radio.driver == "pluto":
-            check_uri(config.radio.uri)
+        driver, keys = config.radio.description, config.radio.own_keys
+        driver.check(keys)
         for instrument in filter(None, needed):
             instrument.check_settings()
         steps: list[Callable[[], None]] = []
         try:
-            radio = self._open_radio()
+            equipment = Equipment(rack.instruments, config.instruments.named(), self.chain)
+            radio = driver.open_among(keys, equipment)
             steps.append(radio.close)
             for instrument in filter(None, needed):
                 instrument.identify()
@@ -152,23 +149,10 @@ class Devices:
             with shutdown.uninterrupted():
                 attempt_all([*steps, self._release], after=error)
             raise
-        if rack.generator and rack.analyser:
-            self.serial = f"{rack.generator.identify().serial}+{rack.analyser.identify().serial}"
+        parts = [part for role, part in rack.instruments.items() if role in driver.made_of]
+        serials = "+".join(part.identify().serial for part in parts)
+        self.serial = serials or getattr(radio, "serial", None)
         return radio
-
-    def _open_radio(self) -> Radio:
-        section, rack = self._config.radio, self._rack
-        if self._sim:
-            return SimRadio(self._sim.chain)
-        if rack.generator and rack.analyser and (table := self._config.instruments.generator):
-            return InstrumentRadio(
-                rack.generator, rack.analyser, table.full_scale_dbm, section.reconnect_s
-            )
-        from drivers.pluto.radio import PlutoRadio
-
-        pluto = PlutoRadio(check_uri(section.uri), section)
-        self.serial = pluto.serial
-        return pluto
 
     def _release(self) -> None:
         shutdown.forget(self)
@@ -206,7 +190,7 @@ def off(config: BenchConfig, on_done: Callable[[str], None] = lambda name: None)
 
     Tells `on_done` of each device that is off, and raises one error about all that may not be.
     """
-    if config.radio.driver == "sim":
+    if config.radio.description.simulated:
         return
     rack = BenchInstruments(config)
     done: list[str] = []
@@ -218,6 +202,8 @@ def off(config: BenchConfig, on_done: Callable[[str], None] = lambda name: None)
                 done.append(name)
             except (InputError, DeviceError) as error:
                 failures.append(error)
+            except Exception as error:  # A plug-in's bug must not leave the supplies on.
+                failures.append(DeviceError(f"{name} failed ({error!r}), and may still be on"))
         rack.disconnect()
     for name in done:  # Only now, since printing can fail.
         on_done(name)
@@ -229,17 +215,14 @@ def off(config: BenchConfig, on_done: Callable[[str], None] = lambda name: None)
 def _steps_to_off(
     config: BenchConfig, rack: BenchInstruments
 ) -> Iterator[tuple[str, Callable[[], None]]]:
-    def close_pluto() -> None:
-        from drivers.pluto.radio import PlutoRadio
+    driver, keys = config.radio.description, config.radio.own_keys
 
-        try:
-            PlutoRadio(check_uri(config.radio.uri), config.radio).close()
-        except DeviceError as error:
-            warning = "" if "still be on" in str(error) else ". Its RF may still be on: unplug it"
-            raise DeviceError(f"{error}{warning}") from error
+    def turn_radio_off() -> None:
+        driver.check(keys)
+        driver.turn_off(keys)
 
-    if config.radio.driver == "pluto":
-        yield f"the Pluto at {config.radio.uri}", close_pluto
+    if driver.is_device:
+        yield f"the {driver.title}" + (f" at {keys.uri}" if keys.uri else ""), turn_radio_off
     for generator in rack.generators:
         yield generator.name, generator.off
     if rack.supply:

@@ -1,22 +1,14 @@
 """A bench file's devices, emulated on 127.0.0.1."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 
-from drivers.visa.settings import AnalyserSettings, Instruments, VectorGeneratorSettings
+from drivers.visa.settings import Instruments
 from sim_backend.bench import SimBench
-from sim_backend.chain import TX_FULL_SCALE_DBM, SimChain
+from sim_backend.chain import SimChain
+from sim_backend.description import EMULATORS, RadioServer
 from testbed.config.schema import BenchConfig
-
-if TYPE_CHECKING:
-    from sim_backend.iiod.server import IiodServer
-
-# What a stock Pluto is sure to manage.
-_PLUTO_RATES_HZ = (1e6, 61.44e6)
-_PLUTO_TUNING_HZ = (325e6, 3.8e9)
-_PLUTO_BANDWIDTH_HZ = 18e6
 
 
 @dataclass(frozen=True)
@@ -25,7 +17,7 @@ class Emulation:
 
     config: BenchConfig
     bench: SimBench
-    pluto: "IiodServer | None"
+    radio_server: RadioServer | None
 
     @property
     def chain(self) -> SimChain:
@@ -36,36 +28,25 @@ class Emulation:
 def emulate(config: BenchConfig) -> Iterator[Emulation]:
     """Serve a bench on ports that the system picks. Its own addresses are never contacted.
 
-    A simulated radio becomes a Pluto if one could do its work, else a generator and an analyser.
+    A simulated radio becomes the first whose emulator can do its work.
     """
-    driver = config.radio.driver
-    if driver == "sim":
-        driver = "pluto" if _suits_a_pluto(config) else "visa"
-    tables = config.instruments
-    if driver == "visa":
-        generator = tables.generator or VectorGeneratorSettings(full_scale_dbm=TX_FULL_SCALE_DBM)
-        pair = {"generator": generator, "analyser": tables.analyser or AnalyserSettings()}
-        tables = tables.model_copy(update=pair)
-    radio = config.radio.model_copy(update={"driver": driver, "uri": None})
+    name = _stand_in(config) if config.radio.description.simulated else config.radio.driver
+    emulator = EMULATORS[name]
+    radio = config.radio.model_copy(update={"driver": name, "uri": None})
+    tables = emulator.with_instruments(config.instruments)
     bench, served = serve_instruments(
         config.model_copy(update={"radio": radio, "instruments": tables})
     )
-    with closing(bench), ExitStack() as stack:
-        pluto = None
-        if driver == "pluto":
-            from sim_backend.iiod.server import IiodServer
-
-            pluto = stack.enter_context(IiodServer(bench.chain, config.emulator.pluto))
-            served = served.model_copy(
-                update={"radio": radio.model_copy(update={"uri": pluto.uri})}
-            )
-        yield Emulation(served, bench, pluto)
+    with closing(bench), emulator.serve_chain(bench.chain, config.emulator) as server:
+        radio = radio.model_copy(update={"uri": server.uri if server else None})
+        yield Emulation(served.model_copy(update={"radio": radio}), bench, server)
 
 
 def serve_instruments(config: BenchConfig) -> tuple[SimBench, BenchConfig]:
     """Start the simulated bench, and give the same settings with its instruments' addresses."""
     tables = config.instruments
-    if config.radio.driver != "visa":
+    made_of = config.radio.description.made_of
+    if "generator" not in made_of:
         tables = tables.model_copy(update={"generator": None})
     bench = SimBench(
         config.scene,
@@ -73,7 +54,7 @@ def serve_instruments(config: BenchConfig) -> tuple[SimBench, BenchConfig]:
         config.converter,
         tables,
         config.amplifier.bias if config.amplifier else None,
-        analyser_receives=config.radio.driver == "visa",
+        analyser_receives="analyser" in made_of,
     )
     # A user's profile and VISA library are for the real instrument.
     changes = {"profile": None, "visa_library": "@py"}
@@ -84,12 +65,10 @@ def serve_instruments(config: BenchConfig) -> tuple[SimBench, BenchConfig]:
     return bench, config.model_copy(update={"instruments": Instruments.model_validate(served)})
 
 
-def _suits_a_pluto(config: BenchConfig) -> bool:
-    radio = config.radio
-    tuning_hz = config.converter.if_hz if config.converter else radio.carrier_hz
-    return (
-        config.instruments.generator is None
-        and _PLUTO_RATES_HZ[0] <= radio.sample_rate_hz <= _PLUTO_RATES_HZ[1]
-        and _PLUTO_TUNING_HZ[0] <= tuning_hz <= _PLUTO_TUNING_HZ[1]
-        and (config.waveform.bandwidth_hz or 0) <= _PLUTO_BANDWIDTH_HZ
+def _stand_in(config: BenchConfig) -> str:
+    wanted = config.radio.settings(config.waveform.bandwidth_hz)
+    if config.converter:
+        wanted = replace(wanted, carrier_hz=config.converter.if_hz)
+    return next(
+        name for name, each in EMULATORS.found.items() if each.stands_in(wanted, config.instruments)
     )

@@ -35,17 +35,18 @@ class BenchInstruments:
 
 def check_wiring(config: BenchConfig) -> None:
     """Refuse tables that need another one which is not there."""
-    tables, converter = config.instruments, config.converter
+    tables, converter, radio = config.instruments, config.converter, config.radio.description
     bias = config.amplifier and config.amplifier.bias
     for is_wrong, message in (
         (
-            config.radio.driver == "visa" and not (tables.generator and tables.analyser),
-            'radio.driver = "visa" needs [instruments.generator] and [instruments.analyser]; '
-            "add both, each with its address",
+            not all(role in tables.named() for role in radio.made_of),
+            f'radio.driver = "{config.radio.driver}" needs '
+            + " and ".join(f"[instruments.{role}]" for role in radio.made_of)
+            + "; add each, with its address",
         ),
         (
-            config.radio.driver == "pluto" and tables.generator,
-            "[instruments.generator] is not used with a Pluto; for a converter's LO, "
+            radio.is_device and tables.generator,
+            f"[instruments.generator] is not used with a {radio.title}; for a converter's LO, "
             "call it [instruments.lo]",
         ),
         (tables.lo and not converter, "[instruments.lo] has nothing to drive; add [converter]"),

@@ -1,28 +1,26 @@
 """The `[radio]` table of a bench file."""
 
-from typing import Literal, Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from drivers.pluto.options import PlutoOptions
+from drivers.description import RADIOS, RadioDriver, RadioKeys
 from drivers.radio import RadioSettings
 from testbed_base.errors import BadKeysError
 
 
-class RadioSection(PlutoOptions):
+@RADIOS.table("driver")
+class RadioSection(RadioKeys):
     """Which radio to use, and how to set it."""
 
-    driver: Literal["sim", "pluto", "visa"] = Field(
-        default="sim",
-        description="sim simulates the whole bench; visa is a vector generator with an analyser",
-    )
-    uri: str | None = Field(default=None, description='A Pluto\'s address: "ip:..." or "usb:..."')
-    sample_rate_hz: float = Field(default=245.76e6, gt=0, description="Transmit and receive")
-    # The floor catches a figure in GHz or MHz that has lost its unit.
-    carrier_hz: float = Field(default=28e9, ge=1e5, description="In the air, after any converter")
-    tx_gain_db: float = Field(default=-30.0, le=0, description="0 is the radio's loudest")
-    max_tx_gain_db: float = Field(default=-10.0, le=0, description="Nothing transmits above this")
-    rx_gain_db: float = Field(default=20.0, description="Manual receive gain")
+    @property
+    def description(self) -> RadioDriver[Any]:
+        return RADIOS[self.driver]
+
+    @property
+    def own_keys(self) -> RadioKeys:
+        """What the description's methods take."""
+        return RADIOS.keys_for(self.driver, self)
 
     @model_validator(mode="after")
     def _within_limit(self) -> Self:

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from testbed.config.annotations import choices_of, default_of, entry_of, fields_of, item_of
 from testbed.config.keys import Key, describe
 from testbed.config.schema import BenchConfig
+from testbed_base.section import Section
 from testbed_base.units import engineering
 
 _WIDTH = 100
@@ -51,7 +52,7 @@ def render_config(config: BenchConfig, *, heading: str = "", folder: Path | None
 
 
 def _table(
-    section: BaseModel | None, annotation: Any, prefix: str, folder: Path | None, explained: bool
+    section: Section | None, annotation: Any, prefix: str, folder: Path | None, explained: bool
 ) -> Iterator[str]:
     """A table's keys, then its inner tables. With no `section`, an example that is switched off."""
     nested: list[str] = []
@@ -63,13 +64,18 @@ def _table(
         if (fields_of(field.annotation) or holds_tables) and not emptied:
             inner = None if section is None else value
             nested += _inner_tables(inner, field.annotation, key, folder, explained)
-        elif section is None or (value is None and key.default is None):
+        elif section is None or (value == key.default and _is_idle(section, name, value)):
             example = "" if value is None else toml_value(value, field.annotation, folder)
             yield from _line(f"# {name} = {example}".rstrip(), _help(key)) if explained else ()
         elif explained or value != key.default or name in section.model_fields_set:
             setting = f"{name} = {toml_value(value, field.annotation, folder)}"
             yield from _line(setting, _help(key) if explained else "")
     yield from nested
+
+
+def _is_idle(section: Section, name: str, value: Any) -> bool:
+    """Another radio's key is left out, so that the file opens where that one is not installed."""
+    return value is None or name in section.unread_keys()
 
 
 def _inner_tables(

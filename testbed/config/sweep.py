@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from testbed.waveform.settings import WaveformKind
+from testbed.waveform.settings import InstalledKind
 from testbed_base.errors import BadKeysError
 from testbed_base.section import Section
 
@@ -12,7 +12,7 @@ from testbed_base.section import Section
 class SweepSettings(Section):
     """How `fmofdm pa sweep` steps the drive, and what its report counts as good enough."""
 
-    waveforms: tuple[WaveformKind, ...] = Field(
+    waveforms: tuple[InstalledKind, ...] = Field(
         default=("fm-ofdm", "ce-ofdm", "cp-ofdm"), min_length=1, description="Swept in this order"
     )
     start_tx_gain_db: float | None = Field(

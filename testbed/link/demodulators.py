@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from drivers.radio import Samples
 from testbed.link.acquire import FrameTiming, acquire, advance, derotate
@@ -33,6 +32,8 @@ class Demodulated:
 
 def demodulate_symbols(samples: Samples, frame: Frame, known_symbols: int) -> Demodulated:
     """Synchronise on the frame's first `known_symbols`, then run its waveform's receiver."""
+    if not frame.points.size:
+        raise InputError(f"{frame.settings.kind} carries no data; choose another waveform.kind")
     length, guard = frame.settings.symbol_length, frame.settings.guard_length
     spacing = length + guard
     if len(samples) < 2 * spacing + 2:
@@ -51,41 +52,10 @@ def demodulate_symbols(samples: Samples, frame: Frame, known_symbols: int) -> De
     back_off = min(_BACK_OFF_SAMPLES, guard // 2)
     row, first = divmod(start + guard - back_off - 1, spacing)
     windows = np.lib.stride_tricks.sliding_window_view(aligned, length + 1)[first::spacing]
-    values = _subcarrier_values(windows, frame)
+    values = frame.demodulate(windows)
     values = values * np.exp(2j * np.pi * frame.subcarriers * back_off / length)
     rows = (np.arange(len(windows)) - row) % frame.settings.symbols
     return Demodulated(values, rows, alignment, warnings)
-
-
-def discriminate(samples: Samples) -> np.ndarray:
-    """The phase steps arg(z[n] z*[n-1]) along the last axis, in radians: one fewer than samples."""
-    return np.angle(samples[..., 1:] * samples[..., :-1].conj())
-
-
-def _subcarrier_values(windows: Samples, frame: Frame) -> Complex:
-    if frame.settings.kind == "cp-ofdm":
-        return fft.fft(windows[:, 1:])[:, frame.subcarriers]
-    steps_rad = discriminate(windows)
-    _undo_slips(steps_rad)
-    if frame.settings.kind == "ce-ofdm":
-        return fft.rfft(np.cumsum(steps_rad, axis=1, dtype=float))[:, frame.subcarriers]
-    if frame.settings.guard_length == 0:
-        # The first step then also holds the share of phase that closes the frame's seam.
-        steps_rad[:, 0] -= np.angle(np.sum(windows[:, -1] * windows[:, 0].conj()))
-    return fft.rfft(steps_rad)[:, frame.subcarriers]
-
-
-def _undo_slips(steps_rad: np.ndarray) -> None:
-    """A symbol's phase ends where it began, so steps that add up to a turn hold a slip.
-
-    Noise makes one where it drags the signal round the origin, in about two steps. Left in, a
-    single slip costs CE-OFDM its whole symbol.
-    """
-    turns = np.rint(steps_rad.sum(axis=1) / (2 * np.pi))
-    for row in np.flatnonzero(np.abs(turns) == 1):
-        pairs_rad = turns[row] * (steps_rad[row, :-1] + steps_rad[row, 1:])
-        if pairs_rad[at := pairs_rad.argmax()] > np.pi:
-            steps_rad[row, at : at + 2] -= turns[row] * np.pi
 
 
 def _normalise(samples: Samples) -> tuple[Samples, Warnings]:

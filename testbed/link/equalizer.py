@@ -19,7 +19,7 @@ def equalize(values: Complex, sent: Complex, frame: Frame) -> Complex:
     a short capture does not flatter the EVM.
     """
     # FM and CE carry their data in phase differences, which the carrier's phase does not reach.
-    if frame.settings.kind == "cp-ofdm":
+    if frame.waveform.coherent:
         values = values * np.exp(-1j * _common_phase_rad(values, sent))[:, None]
     values = values * np.exp(-1j * _clock_drift_rad(values, sent, frame))
     taps = _taps(values, sent)

@@ -108,12 +108,12 @@ def _require_capacity(frame: Frame) -> int:
 
 def _training_symbols(frame: Frame) -> int:
     symbols, subcarriers = frame.points.shape
-    return min(symbols, max(2, symbols // 16, -(-_TRAINING_POINTS // subcarriers)))
+    return min(symbols, max(2, symbols // 16, -(-_TRAINING_POINTS // max(subcarriers, 1))))
 
 
 def _known(frame: Frame) -> NDArray[np.bool_]:
     known = np.zeros(frame.points.shape, bool)
     known[: _training_symbols(frame)] = True
-    if frame.settings.kind == "cp-ofdm":
+    if frame.waveform.coherent:
         known[:, ::_PILOT_SPACING] = True
     return known

@@ -59,7 +59,7 @@ class MeasurementSession:
 
     @property
     def simulated(self) -> bool:
-        return self.config.radio.driver == "sim"
+        return self.config.radio.description.simulated
 
     @property
     def real(self) -> bool:

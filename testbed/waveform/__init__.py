@@ -1,1 +1,1 @@
-"""FM-OFDM, CE-OFDM and CP-OFDM frames."""
+"""Transmit frames, and the waveforms that make them."""

@@ -76,7 +76,7 @@ def test_no_way_to_draw_is_one_line_and_no_abort(small, environment, words):
 def test_a_script_learns_of_a_fault_from_the_exit_status(tmp_path):
     with emulate(demo_config(PLUTO)) as emulation:
         save_config(emulation.config, tmp_path / "pluto.toml")
-        emulation.pluto.inject("drop")
+        emulation.radio_server.inject("drop")
         arguments = ("-b", tmp_path / "pluto.toml", "--start", "--quit-after", "0")
         done = run(GUI, *arguments, QT_QPA_PLATFORM="offscreen")
     assert done.returncode == 1

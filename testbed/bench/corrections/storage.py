@@ -26,14 +26,16 @@ def conditions_of(settings: RadioSettings, sync: str | None = None) -> dict[str,
 
 def bench_of(config: BenchConfig, serial: str | None) -> dict[str, str]:
     """What makes this bench itself. A serial number outlasts an address, so it is preferred."""
-    if config.radio.driver == "sim":
+    if config.radio.description.simulated:
         scene = config.scene
         amplifier = scene.amplifier.model_dump(mode="json") if scene.amplifier else None
         unit = _digest([scene.hardware_serial(), amplifier, config.converter is not None])
     else:
-        ends = (config.instruments.generator, config.instruments.analyser)
-        addresses = " ".join(str(end.address) for end in ends if end)
-        unit = serial or (str(config.radio.uri) if config.radio.driver == "pluto" else addresses)
+        tables, made_of = config.instruments.named(), config.radio.description.made_of
+        addresses = " ".join(
+            str(table.address) for role, table in tables.items() if role in made_of
+        )
+        unit = serial or addresses or str(config.radio.uri)
     plan = config.converter
     return {
         "radio": f"{config.radio.driver} {unit}",

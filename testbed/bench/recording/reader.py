@@ -3,7 +3,6 @@
 import copy
 import weakref
 from bisect import bisect_right
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate
@@ -33,14 +32,12 @@ from testbed.bench.recording.format import (
 )
 from testbed.bench.recording.reference import read_reference
 from testbed.bench.recording.source import Overrides, reprocessed
-from testbed.config.load import config_from_tables
+from testbed.bench.recording.stored_settings import absent_plugins, stored_config
 from testbed.config.schema import BenchConfig
 from testbed.files import open_capture
 from testbed.waveform.frame import Frame, make_frame
 from testbed_base.errors import InputError
 from testbed_base.warning import Code, CodedWarning, Warnings, coded
-
-_PROCESSING_TABLES = ("waveform", "receiver", "tracker")
 
 
 class _Part:
@@ -141,7 +138,7 @@ class Recording:
         for part_path in _part_paths(path):
             try:
                 part = self._open_part(part_path)
-                frames = _config(part.header.bench, part_path).receiver.frames_per_cpi
+                frames = stored_config(part.header.bench, part_path).receiver.frames_per_cpi
             except NewerFormatError:
                 raise
             except InputError as error:
@@ -151,6 +148,7 @@ class Recording:
                 )
                 continue
             warnings += part.warnings
+            warnings += [each for each in absent_plugins(part.header.bench) if each not in warnings]
             if part.entries:
                 self._parts.append(_Summary(part.path, len(part.entries), frames))
         if not self._parts:
@@ -200,7 +198,7 @@ class Recording:
         if self._setup is not None and self._setup[0] == key:
             return self._setup[1]
 
-        recorded = _config(tables, part.path)
+        recorded = stored_config(tables, part.path)
         config = reprocessed(recorded, self._overrides)
         receiver = config.receiver.model_copy(
             update={"sync": config.receiver.sync or recorded.receiver.sync}
@@ -246,19 +244,6 @@ def _part_paths(path: Path) -> list[Path]:
             "or a capture file and its --reference"
         )
     return [path / (stem + META_SUFFIX) for stem in stems]
-
-
-def _config(tables: dict[str, Any], path: Path) -> BenchConfig:
-    """The recorded settings. Those that played no part in processing may fail to load here."""
-
-    def load(names: Iterable[str]) -> BenchConfig:
-        chosen = {name: tables[name] for name in names if name in tables}
-        return config_from_tables(chosen, str(path), path.parent)
-
-    for names in (tables, (*_PROCESSING_TABLES, "radio")):
-        with suppress(InputError):
-            return load(names)
-    return load(_PROCESSING_TABLES)
 
 
 def _rebuilt_frame(config: BenchConfig, rate_hz: float, reference: ReferenceFrame) -> Frame | None:

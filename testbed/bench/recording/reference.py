@@ -2,7 +2,7 @@
 
 from testbed.bench.acquisition.processing import ReferenceFrame
 from testbed.files import SampleFile
-from testbed.waveform.settings import MAX_FRAME_SAMPLES
+from testbed.waveform.keys import MAX_FRAME_SAMPLES
 from testbed_base.errors import InputError
 
 

@@ -53,7 +53,7 @@ def emulate(
         check_wiring(served)
         text = render_config(served, heading=_HEADING, folder=path.parent)
         write_atomic(path, _MARK.format(zlib.crc32(text.encode())) + text)
-        addresses = {"Pluto": served.radio.uri} if served.radio.uri else {}
+        addresses = {served.radio.description.title: served.radio.uri} if served.radio.uri else {}
         for role, server in running.bench.servers.items():
             addresses[ROLE_NAMES[role]] = server.address
         if json:

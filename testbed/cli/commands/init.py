@@ -46,8 +46,10 @@ def init(
     heading = _HEADING.format(bench=Path(bench).name)
     write_atomic(path, render_config(config, heading=heading, folder=path.absolute().parent))
     print(f"Wrote {path}")
-    if config.radio.driver != "sim":
-        needed = ["radio.uri"] if config.radio.driver == "pluto" and not config.radio.uri else []
+    if not config.radio.description.simulated:
+        needed = (
+            ["radio.uri"] if config.radio.description.needs_uri and not config.radio.uri else []
+        )
         tables = config.instruments.named()
         needed += [f"instruments.{role}.address" for role in tables if not tables[role].address]
         if needed:

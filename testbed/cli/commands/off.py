@@ -1,6 +1,7 @@
 """`fmofdm off`: turns a bench's RF and supplies off, as after a crash."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import typer
@@ -12,7 +13,8 @@ from testbed_base.errors import InputError
 if TYPE_CHECKING:
     from testbed.config.schema import BenchConfig
 
-_RADIO_KEYS = ("driver", "uri", "timeout_s")
+# Turning off needs none of these, and the first two may contradict each other.
+_UNNEEDED_KEYS = ("tx_gain_db", "max_tx_gain_db", "reconnect_s")
 
 
 def register(app: typer.Typer) -> None:
@@ -33,10 +35,10 @@ def off(
             config = _devices_alone(bench, overrides or ())
         except InputError:
             raise error from None
-        if config.radio.driver == "sim":
+        if config.radio.description.simulated:
             raise
         warn(f"{error}. Its devices are turned off all the same")
-    if config.radio.driver == "sim":
+    if config.radio.description.simulated:
         print(f"{bench} is simulated, so nothing was contacted; name a real bench with -b")
     devices.off(config, on_done=lambda name: print(f"Off: {name}", flush=True))
 
@@ -53,6 +55,12 @@ def _devices_alone(bench: str, overrides: Sequence[str]) -> "BenchConfig":
         name: tables[name] for name in ("version", "instruments", "amplifier") if name in tables
     }
     if isinstance(radio := tables.get("radio"), dict):
-        kept["radio"] = {k: v for k, v in radio.items() if folded(k) in map(folded, _RADIO_KEYS)}
+        sound: dict[str, object] = {}
+        kept["radio"] = sound
+        for key, value in radio.items():
+            if folded(key) not in map(folded, _UNNEEDED_KEYS):
+                with suppress(InputError):
+                    config_from_tables({"radio": {**sound, key: value}}, str(path), path.parent)
+                    sound[key] = value
     config = config_from_tables(kept, str(path), path.parent)
     return with_overrides(config, dict(map(split_override, overrides)))

@@ -131,7 +131,9 @@ def _receive_level(
     """The power at the receive port that would read 0 dBFS."""
     gain_db = min(transmit.tx_gain_db, key=lambda gain: abs(gain - session.settings.tx_gain_db))
     sent_dbm = transmit.tx_dbm[transmit.tx_gain_db.index(gain_db)]
-    into_analyser = session.config.radio.driver == "visa" and session.config.converter is None
+    into_analyser = (
+        "analyser" in session.config.radio.description.made_of and session.config.converter is None
+    )
     loudest_dbm = _LOUDEST_ANALYSER_INPUT_DBM if into_analyser else _LOUDEST_INPUT_DBM
     if loss_db is not None and sent_dbm - loss_db > loudest_dbm:
         raise InputError(

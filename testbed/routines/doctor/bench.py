@@ -28,15 +28,15 @@ def check_settings(config: BenchConfig) -> Iterator[Diagnosis]:
 def check_devices(config: BenchConfig) -> Iterator[Diagnosis]:
     """Each on its own, so that one fault hides no other."""
     with ExitStack() as stack:
-        if config.radio.driver == "sim":
+        if config.radio.description.simulated:
             yield Diagnosis("radio", "ok", "simulated, as is any instrument: nothing is contacted")
             try:
                 bench, config = serve_instruments(config)
             except InputError:  # The frequency plan, which has had its diagnosis.
                 return
             stack.enter_context(closing(bench))
-        elif config.radio.driver == "pluto":
-            yield probe("Pluto", partial(_pluto, config))
+        elif config.radio.description.is_device:
+            yield probe(config.radio.description.title, partial(_radio, config))
         rack = BenchInstruments(config)
         stack.callback(rack.disconnect)
         for role in rack.instruments:
@@ -57,7 +57,7 @@ def _waveform(config: BenchConfig) -> str:
 def _plan(config: BenchConfig) -> str | Diagnosis:
     assert config.converter
     plan = plan_frequencies(config.converter, config.radio.carrier_hz)
-    if config.instruments.lo or config.radio.driver == "sim":
+    if config.instruments.lo or config.radio.description.simulated:
         return str(plan)
     advice = f"set the LO to {plan.lo_hz / 1e9:.10g} GHz by hand, and switch it off yourself"
     return Diagnosis("converter", "ok" if config.converter.lo_hz else "warning", str(plan), advice)
@@ -72,14 +72,10 @@ def _at_the_radio(config: BenchConfig) -> RadioSettings:
     return replace(settings, carrier_hz=config.converter.if_hz) if config.converter else settings
 
 
-def _pluto(config: BenchConfig) -> str:
-    from drivers.pluto.radio import PlutoRadio
-
-    options = config.radio.model_copy(update={"reconnect_s": 0.0})
-    with closing(PlutoRadio(config.radio.uri, options)) as pluto:
-        pluto.configure(_at_the_radio(config))
-        pluto.capture(_PROBE_SAMPLES)
-        return f"{pluto.describe()}, at {config.radio.uri}"
+def _radio(config: BenchConfig) -> str:
+    driver, keys = config.radio.description, config.radio.own_keys
+    driver.check(keys)
+    return driver.examine(keys, _at_the_radio(config))
 
 
 def _instrument(config: BenchConfig, rack: BenchInstruments, role: Role) -> str | Diagnosis:
@@ -94,7 +90,7 @@ def _instrument(config: BenchConfig, rack: BenchInstruments, role: Role) -> str 
             generator.set_frequency(radio.carrier_hz)
         elif converter := config.converter:
             generator.tune(plan_frequencies(converter, carrier_hz).lo_hz, converter.lo_power_dbm)
-    elif role == "analyser" and rack.analyser and config.radio.driver == "visa":
+    elif role == "analyser" and rack.analyser and role in config.radio.description.made_of:
         rack.analyser.record(
             radio.carrier_hz, radio.sample_rate_hz, _PROBE_SAMPLES, -radio.rx_gain_db
         )

@@ -28,4 +28,6 @@ def probe(
     except (InputError, DeviceError) as error:
         cause, _, remedy = str(error).partition("; ")
         return Diagnosis(subject, failure, cause, remedy)
+    except Exception as error:  # A plug-in's bug must not hide the other diagnoses.
+        return Diagnosis(subject, failure, f"its check broke off ({error!r})", "report it")
     return found if isinstance(found, Diagnosis) else Diagnosis(subject, "ok", found)

@@ -7,13 +7,15 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
-from importlib.metadata import PackageNotFoundError, version
 
-from drivers.pluto.library import load_adi
+from drivers.description import RADIOS
 from drivers.visa.connection import resource_manager
+from sim_backend.description import EMULATORS
 from testbed.config.schema import BenchConfig
-from testbed.routines.doctor.diagnosis import Diagnosis, probe
+from testbed.routines.doctor.diagnosis import Diagnosis, Verdict, probe
+from testbed.waveform.description import WAVEFORMS
 from testbed_base.errors import DeviceError
+from testbed_base.versions import versions
 
 _NUMERICS = {"numpy": "numpy", "scipy": "scipy", "pyfftw": "pyFFTW", "numba": "numba"}
 _OPEN_QT = "from PyQt5.QtWidgets import QApplication; QApplication([])"
@@ -24,8 +26,15 @@ def check_libraries(config: BenchConfig) -> Iterator[Diagnosis]:
     """A library that this bench does not need earns only a warning."""
     tables = config.instruments.named().values()
     yield probe("Python", _numerics)
-    yield probe("libiio", _libiio, "fault" if config.radio.driver == "pluto" else "warning")
-    real = config.radio.driver != "sim"
+    for registry in (RADIOS, EMULATORS, WAVEFORMS):
+        for message in registry.failures.values():
+            cause, _, remedy = message.rpartition("; ")
+            yield Diagnosis("plug-in", "warning", cause, remedy)
+    for name, radio in RADIOS.found.items():
+        if radio.library:
+            failure: Verdict = "fault" if name == config.radio.driver else "warning"
+            yield probe(radio.library, radio.check_library, failure)
+    real = not config.radio.description.simulated
     for library in sorted({table.visa_library for table in tables if real} or {"@py"}):
         yield probe("VISA", partial(_visa, library), "fault" if tables else "warning")
     yield probe("window", _window, "warning")
@@ -39,19 +48,13 @@ def _numerics() -> str:
             raise DeviceError(
                 f"{package} does not load ({error}); run: pip install --force-reinstall {package}"
             ) from error
-    return f"{platform.python_version()}, with {_versions(*_NUMERICS.values())}"
-
-
-def _libiio() -> str:
-    load_adi()
-    major, minor = import_module("iio").version[:2]
-    return f"{major}.{minor}, with {_versions('pyadi-iio', 'pylibiio')}"
+    return f"{platform.python_version()}, with {versions(*_NUMERICS.values())}"
 
 
 def _visa(library: str) -> str:
     resource_manager(library)
-    backend = _versions("pyvisa-py") if library == "@py" else library
-    return f"{_versions('pyvisa')}, with {backend}"
+    backend = versions("pyvisa-py") if library == "@py" else library
+    return f"{versions('pyvisa')}, with {backend}"
 
 
 def _window() -> str:
@@ -73,14 +76,4 @@ def _window() -> str:
             "Qt cannot open a window; check the display and that PyQt5 is installed, and on Debian "
             "or Ubuntu run: sudo apt install libqt5gui5 libxcb-xinerama0"
         )
-    return _versions("PyQt5", "pyqtgraph")
-
-
-def _versions(*packages: str) -> str:
-    def one(package: str) -> str:
-        try:
-            return f"{package} {version(package)}"
-        except PackageNotFoundError:
-            return package
-
-    return ", ".join(map(one, packages))
+    return versions("PyQt5", "pyqtgraph")

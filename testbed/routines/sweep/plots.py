@@ -16,10 +16,10 @@ from testbed.files import open_capture
 from testbed.routines.sweep.operating import compression_of, drives_db
 from testbed.routines.sweep.record import Point, Record, samples_path
 from testbed.routines.sweep.summary import Summary
+from testbed.waveform.description import WAVEFORMS
 from testbed.waveform.settings import WaveformKind
 from testbed_base.errors import InputError
 
-_COLOURS: dict[WaveformKind, int] = {"fm-ofdm": 0, "ce-ofdm": 1, "cp-ofdm": 2}
 _CCDF_LEVELS_DB = np.arange(0, 13, 0.05)
 _OVERSAMPLING = 4
 # Fewer samples than this, or a smaller share of the peak, would draw noise as distortion.
@@ -55,9 +55,13 @@ def transfer_curves(
     )
 
 
+def _colour(kind: WaveformKind) -> int:
+    return [*WAVEFORMS.found, kind].index(kind) % (GREY + 1)
+
+
 def _series(kind: WaveformKind, x: ArrayLike, y: ArrayLike) -> Curve:
     """CE-OFDM is hollow, since it lies on top of FM-OFDM."""
-    return Curve(kind.upper(), x, y, "hollow" if kind == "ce-ofdm" else "joined", _COLOURS[kind])
+    return Curve(kind.upper(), x, y, "hollow" if kind == "ce-ofdm" else "joined", _colour(kind))
 
 
 class _Plots:
@@ -122,12 +126,12 @@ class _Plots:
                 level_db = db_array(measured.power / measured.power[inside].mean())
                 label = f"{kind.upper()}, {points[-1].output_db:.1f} {self._summary.unit}"
                 spectra.append(
-                    Curve(label, measured.frequency_hz / 1e6, level_db, "trace", _COLOURS[kind])
+                    Curve(label, measured.frequency_hz / 1e6, level_db, "trace", _colour(kind))
                 )
             if (sent := self._samples(kind)) is not None:
                 share = ccdf(sent, _CCDF_LEVELS_DB, _OVERSAMPLING)
                 envelopes.append(
-                    Curve(kind.upper(), _CCDF_LEVELS_DB, share, "trace", _COLOURS[kind])
+                    Curve(kind.upper(), _CCDF_LEVELS_DB, share, "trace", _colour(kind))
                 )
         if spectra:
             half_mhz = method.channel_bandwidth_hz / 2e6
@@ -167,7 +171,7 @@ class _Plots:
         drive = pair[0] / np.sqrt(mean_power(pair[0]))
         result = pair[1] * np.exp(-1j * np.angle(found.gain)) / np.sqrt(mean_power(pair[1]))
         label = f"CP-OFDM at {points[index].output_db:.1f} {self._summary.unit}"
-        amplitude, phase = transfer_curves(label, drive, result, _COLOURS["cp-ofdm"])
+        amplitude, phase = transfer_curves(label, drive, result, _colour("cp-ofdm"))
         reach = max(5.0, 1.2 * float(np.abs(phase.y).max(initial=0)))
         across = "Input amplitude over its RMS"
         yield Subplot("AM/AM", across, "Output amplitude over its RMS", [amplitude])
@@ -187,7 +191,7 @@ class _Plots:
                 if best := self._summary.best[kind]:
                     label = f"Most within the limits, {best.output:.1f} {self._summary.unit}"
                     reach = [values.min(), values.max()]
-                    curves.append(Curve(label, best.output, reach, "guide", _COLOURS[kind]))
+                    curves.append(Curve(label, best.output, reach, "guide", _colour(kind)))
         return curves
 
     def _samples(self, kind: WaveformKind, point: Point | None = None) -> Samples | None:

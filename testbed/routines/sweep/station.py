@@ -221,7 +221,11 @@ class Station:
             source = f"the drive calibration of {self._drive.date:%Y-%m-%d}"
             return (None if port_dbm is None else port_dbm - loss_db), source
         generator = config.instruments.generator
-        if config.converter is None and config.radio.driver == "visa" and generator:
+        if (
+            config.converter is None
+            and "generator" in config.radio.description.made_of
+            and generator
+        ):
             return generator.full_scale_dbm + tx_gain_db - loss_db, "the generator's setting"
         if config.converter is None and session.simulated:
             return TX_FULL_SCALE_DBM + tx_gain_db - loss_db, "the simulated radio's nominal level"

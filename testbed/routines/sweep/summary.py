@@ -19,10 +19,11 @@ from testbed.routines.sweep.operating import (
     operating_point,
 )
 from testbed.routines.sweep.record import Record
+from testbed.waveform.description import WAVEFORMS
 from testbed.waveform.settings import WaveformKind
 
 _BASELINE: WaveformKind = "cp-ofdm"
-_CONSTANT_ENVELOPES: tuple[WaveformKind, ...] = ("fm-ofdm", "ce-ofdm")
+_CONSTANT_ENVELOPES = [kind for kind, each in WAVEFORMS.found.items() if each.constant_envelope]
 
 
 @dataclass(frozen=True)

@@ -150,7 +150,7 @@ def test_off_after_a_crash_reaches_all_that_still_answers(lost):
     with emulated(changes=WITH_A_PLUTO) as emulation:
         crashed = open_devices(emulation.config)
         start(crashed, emulation.config)
-        server = emulation.pluto if lost == "pluto" else emulation.bench.servers[lost]
+        server = emulation.radio_server if lost == "pluto" else emulation.bench.servers[lost]
         server.close()
         done = []
         with pytest.raises(DeviceError, match="may still be") as caught:
@@ -169,7 +169,7 @@ def test_a_failure_to_open_turns_off_what_was_left_on(lost):
         emulation.bench.instruments["lo"].values["output"] = True
         emulation.bench.instruments["supply"].channels[2].selected = True
         assert still_on(emulation) == {"pluto", "lo", "supply"}
-        (emulation.pluto if lost == "pluto" else emulation.bench.servers[lost]).close()
+        (emulation.radio_server if lost == "pluto" else emulation.bench.servers[lost]).close()
         with pytest.raises(DeviceError):
             open_devices(emulation.config)
         assert still_on(emulation) == {lost}

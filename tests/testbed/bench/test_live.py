@@ -221,12 +221,12 @@ def test_naming_other_devices_ends_the_run_and_a_vanished_device_is_a_fault(benc
         simulator = bench.devices.chain
         bench.apply(emulation.config)
         assert simulator.source is None
-        assert not (bench.status.running or emulation.pluto.unit.rf_on)
+        assert not (bench.status.running or emulation.radio_server.unit.rf_on)
 
         bench.start()
         assert wait_for(bench.latest).detections[0].range_m == pytest.approx(0, abs=0.5)
-        assert emulation.pluto.unit.rf_on
-        emulation.pluto.close()
+        assert emulation.radio_server.unit.rf_on
+        emulation.radio_server.close()
         wait_for(lambda: not bench.status.running)
         bench.stop()
         assert isinstance(bench.status.fault, DeviceError)

@@ -68,7 +68,7 @@ def test_run_finds_walking_pace_through_pyadi_with_the_stock_preset(tmp_path):
     with emulated_pluto({"emulator.pluto.analogue_filters": True}) as emulation:
         save_config(emulation.config, tmp_path / "bench.toml")
         lines = json_lines("run", "-b", tmp_path / "bench.toml", "--frames", 2)
-        assert not emulation.pluto.unit.rf_on
+        assert not emulation.radio_server.unit.rf_on
     assert [line["warnings"] for line in lines] == [[], []]
     for line in lines:
         found = [(each["range_m"], each["velocity_mps"]) for each in line["detections"]]
@@ -87,8 +87,8 @@ def test_a_capture_may_start_on_any_edge(start):
 def test_a_thousand_cpis_from_anywhere_in_the_frame_survive_a_drop_every_hundred():
     with emulated_pluto(SMALL_FRAME) as emulation, Bench.open(emulation.config) as bench:
         for cpi in range(100, 1000, 100):
-            emulation.pluto.inject("drop", "READBUF", after=cpi, count=1)
-        emulation.pluto.inject("drop", "PRINT", count=3)
+            emulation.radio_server.inject("drop", "READBUF", after=cpi, count=1)
+        emulation.radio_server.inject("drop", "PRINT", count=3)
         gaps_at = []
         for result in bench.run(frames=1000):
             assert result.warnings == () or result.capture.gaps
@@ -96,18 +96,18 @@ def test_a_thousand_cpis_from_anywhere_in_the_frame_survive_a_drop_every_hundred
             gaps_at += [result.cpi] * result.capture.gaps
         assert (result.cpi, bench.status.gaps) == (999, 9)
         assert gaps_at == list(range(100, 1000, 100))
-        assert not emulation.pluto.unit.rf_on
+        assert not emulation.radio_server.unit.rf_on
 
 
 def test_a_link_that_stays_down_ends_the_command_with_a_warning(tmp_path):
     with emulated_pluto(SMALL_FRAME | {"radio.reconnect_s": 0.2}) as emulation:
         save_config(emulation.config, tmp_path / "bench.toml")
-        emulation.pluto.inject("drop", "READBUF", after=3)
-        emulation.pluto.inject("drop", "PRINT", after=1)
+        emulation.radio_server.inject("drop", "READBUF", after=3)
+        emulation.radio_server.inject("drop", "PRINT", after=1)
         done = fmofdm("run", "-b", tmp_path / "bench.toml", "--json")
     assert (done.returncode, len(done.stdout.splitlines())) == (1, 3)
     # libiio prints lines of its own, which begin with "ERROR".
     (message,) = [line for line in done.stderr.splitlines() if line.startswith("error")]
-    assert emulation.pluto.uri in message
+    assert emulation.radio_server.uri in message
     assert "RF may still be on" in message
     assert "Traceback" not in done.stderr

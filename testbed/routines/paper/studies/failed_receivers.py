@@ -6,7 +6,6 @@ from scipy import fft
 from calibration.metrics import db, db_array
 from drivers.radio import Samples
 from testbed.export.figures import GREY, Curve, Figure, Subplot
-from testbed.link.demodulators import discriminate
 from testbed.radar.dsp import doppler
 from testbed.routines.paper import channel
 from testbed.routines.paper.claims import MATCHES_DB, Allowance, Cause, Claim, rounded
@@ -15,6 +14,7 @@ from testbed.routines.paper.setup import StudySetup
 from testbed.routines.paper.statistics import Outcome, Trials
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.frame import Frame
+from testbed.waveform.kinds.angle import discriminate
 
 # The paper states none for this scene; this is that of its masking test.
 _SNR_DB = 6

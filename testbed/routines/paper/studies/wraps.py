@@ -5,12 +5,12 @@ import numpy as np
 from calibration.metrics import db_array
 from testbed import theory
 from testbed.export.figures import GREY, Curve, Figure, Subplot
-from testbed.link.demodulators import discriminate
 from testbed.routines.paper.claims import MATCHES_DB, Claim
 from testbed.routines.paper.setup import StudySetup, fm_symbols
 from testbed.routines.paper.statistics import Estimate, Outcome, Trials, crossing
 from testbed.routines.paper.study import Report, Study
 from testbed.waveform.bandwidth import measure_b99
+from testbed.waveform.kinds.angle import discriminate
 
 _INDICES = np.array([0.11, 0.125, 0.14, 0.155, 0.175, 0.2, 0.25, 0.3])
 _SYMBOLS = 32
