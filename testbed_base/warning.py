@@ -18,6 +18,11 @@ class Code(StrEnum):
     REFERENCE_NOT_FOUND = "reference-not-found"
     DIRECT_PATH_MOVING = "direct-path-moving"
     SIGNAL_BREAKS_OFF = "signal-breaks-off"
+    SYMBOLS_JOINED = "symbols-joined"
+    TOO_FEW_SYMBOLS = "too-few-symbols"
+    FRAME_TOO_SMALL = "frame-too-small"
+    GATE_TOO_SHORT = "gate-too-short"
+    NO_PATH_IN_GATE = "no-path-in-gate"
     DATA_NOT_FOUND = "data-not-found"
 
     STALE_CALIBRATION = "stale-calibration"

@@ -13,7 +13,7 @@ from testbed.radar.front_end.doppler_map import DopplerMap, floor_power
 from testbed.radar.front_end.int16 import AnySamples
 from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import FEW_SYMBOLS, MARGIN_LAGS, ROUNDING_POWER
-from testbed_base.arrays import Single
+from testbed_base.arrays import Real, Single
 from testbed_base.compiled import compiled_brief
 
 
@@ -52,6 +52,8 @@ class PaperDetector:
         floor = max(median * self._mean_over_median, ROUNDING_POWER * max(profile))
         noise = floor * self._power_over_square
         paths = [self._measure(echoes, column, noise) for column in self._peaks(profile, floor)]
+        if self._matched.reference.repeats and len(echoes) > 1:
+            paths = self._without_coupling(paths)
         power = self._map.power(echoes)
         return DetectorOutput(paths, echoes, power, floor_power(power), sync.offset_rad)
 
@@ -75,6 +77,31 @@ class PaperDetector:
             ):
                 accepted.append(column)
         return accepted
+
+    def _without_coupling(self, paths: list[PathEstimate]) -> list[PathEstimate]:
+        """A Doppler shift moves a chirp's peak, and raises sidelobes that pass for paths."""
+        kept = []
+        sidelobes = np.zeros(len(self._matched.reference.lags))
+        for path in paths:
+            column = round(path.delay) + MARGIN_LAGS
+            if math.sqrt(path.power) < 2 * sidelobes[column - 1 : column + 2].max():
+                continue
+            shift = self._response(path)[1] - path.delay
+            kept.append(path._replace(delay=path.delay - shift))
+            response = self._response(kept[-1])[0]
+            sidelobes += math.sqrt(path.power) / response.max() * response
+        return kept
+
+    def _response(self, path: PathEstimate) -> tuple[Real, float]:
+        """The magnitude of a path's response at each lag, and the delay of its peak."""
+        delays, steps_rad = np.array([[path.delay], [path.step_rad]])
+        response = self._matched.reference.mover_responses(delays, steps_rad)[0].astype(
+            np.complex64
+        )
+        magnitude = np.abs(response[0]).astype(float)
+        column = HALF_WIDTH + int(magnitude[HALF_WIDTH:-HALF_WIDTH].argmax())
+        offset, _ = refine_peak(response[:, column - HALF_WIDTH : column + HALF_WIDTH + 1])
+        return magnitude, column - MARGIN_LAGS + offset
 
     def _measure(self, echoes: Samples, column: int, noise: float) -> PathEstimate:
         reference = self._matched.reference

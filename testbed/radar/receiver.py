@@ -10,9 +10,10 @@ from drivers.radio import Capture, Samples
 from testbed.radar import geometry
 from testbed.radar.clean.detector import CleanDetector
 from testbed.radar.estimates import DetectorOutput, PathEstimate
-from testbed.radar.front_end import continuity, health
+from testbed.radar.front_end import continuity, frame_shape, health
+from testbed.radar.front_end.bench_limits import bench_warnings
 from testbed.radar.front_end.doppler_map import DopplerMap
-from testbed.radar.front_end.int16 import as_complex
+from testbed.radar.front_end.int16 import AnySamples, as_complex
 from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
 from testbed.radar.front_end.sync import Synchroniser
@@ -27,6 +28,12 @@ _NOTHING_FOUND = CodedWarning(
     Code.REFERENCE_NOT_FOUND,
     "the reference was not found in the capture: no direct path and no echo within range; check "
     "the gains and the frame, and use sync = leakage if the capture does not start with the frame",
+)
+_NONE_IN_GATE = CodedWarning(
+    Code.NO_PATH_IN_GATE,
+    "the frame is in the capture, but no path stands clear within the map's ranges: it lies "
+    "outside them, or its delay changes from symbol to symbol; check receiver.sync and "
+    "max_range_m, and that the symbol length is the true one",
 )
 
 
@@ -62,6 +69,9 @@ class Receiver:
         self._sample_rate_hz = sample_rate_hz
         self._gate = slice(MARGIN_LAGS, MARGIN_LAGS + last_lag + 1)
 
+        frame = frame_shape.in_whole_sweeps(frame)
+        if len(frame) != symbols:
+            symbols, guard_length = len(frame), 0
         # Too few symbols leave nothing to tell the static channel from a mover with.
         clean = settings.kind == "clean" and not 1 < symbols * settings.frames_per_cpi < FEW_SYMBOLS
         synchronised = settings.sync == "leakage"
@@ -73,6 +83,8 @@ class Receiver:
             starts_anywhere=synchronised,
             ignore_dc=clean,
         )
+        self._bench_warnings = bench_warnings(self._reference, settings, period, last_lag)
+        self._nearest_lag = -max(1.0, self._reference.pulse.width / 2)
         self._synchroniser = None
         if synchronised:
             self._synchroniser = Synchroniser(
@@ -97,6 +109,7 @@ class Receiver:
         warnings = list(capture.warnings)
         # On the same doubt, a radio's own word is the better one: it can name the gain to try.
         warnings += [doubt for doubt in checked.warnings if doubt.code not in codes_of(warnings)]
+        warnings += self._bench_warnings
         if checked.peak == 0:
             return self._result(capture, cpi, checked, self._silence(), warnings)
 
@@ -104,15 +117,10 @@ class Receiver:
         if self._synchroniser is not None:
             sync, doubt = self._synchroniser.align(as_complex(checked.samples))
             warnings += [doubt] if doubt else []
-        if isinstance(self._detector, CleanDetector):
-            output = self._detector.detect(
-                checked.samples,
-                sync or Synchronisation(),
-                self._sample_rate_hz / capture.settings.carrier_hz,
-                direct_path=sync is not None,
-            )
-        else:
-            output = self._detector.detect(checked.samples, sync or Synchronisation())
+        output = self._detect(checked.samples, sync, capture.settings.carrier_hz)
+        if sync is not None and (early := self._early_lags(output)):
+            sync = replace(sync, start=(sync.start + early) % self._reference.frame.size)
+            output = self._detect(checked.samples, sync, capture.settings.carrier_hz)
         if continuity.BROKEN not in warnings and continuity.strongest_breaks_off(output):
             warnings.append(continuity.BROKEN)
         if continuity.BROKEN in warnings:
@@ -120,7 +128,33 @@ class Receiver:
             output = replace(output, paths=paths)
         if not output.paths and self._synchroniser is None:
             warnings.append(_NOTHING_FOUND)
+        if (sync or output.paths) and not self._in_gate(output.paths):
+            warnings.append(_NONE_IN_GATE)
         return self._result(capture, cpi, checked, output, warnings)
+
+    def _detect(
+        self, samples: AnySamples, sync: Synchronisation | None, carrier_hz: float
+    ) -> DetectorOutput:
+        if isinstance(self._detector, CleanDetector):
+            output = self._detector.detect(
+                samples,
+                sync or Synchronisation(),
+                self._sample_rate_hz / carrier_hz,
+                direct_path=sync is not None,
+            )
+        else:
+            output = self._detector.detect(samples, sync or Synchronisation())
+        gains = self._reference.doppler_gain(np.array([path.step_rad for path in output.paths]))
+        pairs = zip(output.paths, gains.tolist(), strict=True)
+        return replace(output, paths=[p._replace(power=p.power / gain) for p, gain in pairs])
+
+    def _early_lags(self, output: DetectorOutput) -> int:
+        """The lag of a direct path that has wandered off the map since the first symbols, or 0."""
+        delays = [path.delay for path in output.paths]
+        if delays and abs(min(delays)) <= -self._nearest_lag:
+            return 0
+        lag = int(np.abs(output.echoes).mean(axis=0).argmax()) - MARGIN_LAGS
+        return lag if lag <= self._nearest_lag else 0
 
     def _silence(self) -> DetectorOutput:
         n_lags = len(self._reference.lags)
@@ -166,7 +200,7 @@ class Receiver:
         power_db = power * np.float32(1 / strongest)
         np.log10(np.maximum(power_db, 10 ** (_LOWEST_DB / 10), out=power_db), out=power_db)
         power_db *= 10
-        shown = sorted(filter(self._is_shown, output.paths), reverse=True)
+        shown = [path for path in self._in_gate(output.paths) if not self._is_hidden(path)]
         return Result(
             cpi=cpi,
             detections=tuple(map(detection, shown)),
@@ -183,10 +217,17 @@ class Receiver:
             capture=capture,
         )
 
-    def _is_shown(self, path: PathEstimate) -> bool:
-        if self._settings.hide_static and path.is_at_rest(self._reference.rows):
-            return False
-        return bool(-1 <= path.delay <= self._gate.stop - MARGIN_LAGS)
+    def _is_hidden(self, path: PathEstimate) -> bool:
+        return self._settings.hide_static and path.is_at_rest(self._reference.rows)
+
+    def _in_gate(self, paths: list[PathEstimate]) -> list[PathEstimate]:
+        """Strongest first. That one may come early, since every level is measured against it."""
+        last_lag = self._gate.stop - MARGIN_LAGS
+        return [
+            path
+            for rank, path in enumerate(sorted(paths, reverse=True))
+            if path.delay <= last_lag and (not rank or path.delay >= self._nearest_lag)
+        ]
 
 
 def _checked_frame(reference: NDArray[np.complexfloating], guard_length: int) -> Samples:

@@ -17,9 +17,13 @@ The matched filter turns that into, at lag p,
 
     y[u, p] = g[p] + sum_i a_i rho(p - d_i - m_i t) exp(j 2 pi f_i t) + e[u, p] + noise
 
-    rho  the pulse: the symbols' mean autocorrelation, 1 at lag 0 (`front_end.pulse`)
+    rho  the pulse: the symbols' mean autocorrelation, 1 at lag 0 (`front_end.pulse`).
+         Where all symbols are alike, as chirps are, it is the exact response at f_i instead
     g    the static profile, h * rho
     e    the data's sidelobes: each path's response to how symbol u differs from that mean
+
+There a_i is less what turning within a symbol loses (`Reference.doppler_gain`), which the
+reported level makes up for.
 
 y is small, so paths are fitted there. But e has no such model, so paths are subtracted from r.
 

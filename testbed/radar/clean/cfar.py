@@ -18,6 +18,10 @@ _TRAINING_BINS = 15
 _ORDER = 0.75
 _FIRST_LOOK_CELLS = 200
 _RIDGE_BINS = 8
+# On a map with fewer bins, one other mover at the same range would be the whole ridge.
+_FEWEST_BINS_FOR_RIDGES = 16
+# The exact threshold over fewer cells than this is beyond any target with sidelobes of its own.
+_FEWEST_RIDGE_CELLS = 14
 # A line of cells is a ridge when its median is this many times the map's.
 _RIDGE_RATIO = 3.0
 
@@ -120,7 +124,7 @@ class Cfar:
         # raises every multiple of the frame rate. The lattice barely notices either.
         values = power[rows, columns]
         along = power[(rows[:, None] + self._ridge_rows) % self._n_bins, columns[:, None]]
-        passed = self._clears_ridge(values, along, floor)
+        passed = self._clears_ridge(values, along, floor) | (self._n_bins < _FEWEST_BINS_FOR_RIDGES)
         if len(self._harmonic_rows) and len(rows):
             harmonic_rows = (rows[:, None] + self._harmonic_rows) % self._n_bins
             repeats = power[harmonic_rows[:, :, None], self._lattice_columns[columns, None]]
@@ -129,8 +133,9 @@ class Cfar:
 
     def _clears_ridge(self, values: Power, ridge: Power, floor: float) -> NDArray[np.bool_]:
         n_cells = ridge.shape[1]
+        median = _kth_smallest(ridge, (n_cells + 1) // 2)
+        n_cells = max(n_cells, _FEWEST_RIDGE_CELLS)
         rank = (n_cells + 1) // 2
-        median = _kth_smallest(ridge, rank)
         ratio = _RIDGE_RATIO if n_cells < 50 else math.sqrt(_RIDGE_RATIO)
         is_flat = median < ratio * math.log(2) * floor
         return np.asarray(is_flat | (values > ordered_factor(n_cells, rank, self._pfa) * median))

@@ -23,6 +23,9 @@ class SidelobeMask:
 
     def __init__(self, pulse: Pulse, doppler_map: DopplerMap | None) -> None:
         self._pulse, self._map = pulse, doppler_map
+        # A pulse with a sharp tip, such as a code's triangle, is wider than its tip's Gaussian.
+        shoulders = max(pulse.noise_lags / (np.sqrt(np.pi) * pulse.width), 1.0)
+        self._static_widening = _STATIC_WIDENING * shoulders
 
     def strength(self, paths: Paths) -> NDArray[np.float64]:
         """Each path's power, less what the static channel absorbs of a mover."""
@@ -44,7 +47,7 @@ class SidelobeMask:
         """Which peaks are within the misfit of one of `paths`."""
         offsets = peaks.delay[:, None] - paths.delay
         if self._map is None:
-            spill = self._pulse.main_lobe(offsets / _STATIC_WIDENING)
+            spill = self._pulse.main_lobe(offsets / self._static_widening)
         else:
             spill = self._pulse.main_lobe(offsets / _MOVER_WIDENING)
             spill *= self._map.main_lobe(peaks.cycles[:, None] - paths.cycles)

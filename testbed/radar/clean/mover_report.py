@@ -24,6 +24,7 @@ _RESOLVED_AMPLITUDE_ERROR = 0.03
 _CREEP_SIGMAS = 4.0
 # A mover passing a wall disturbs the wall's phase by about this much.
 _STILL_CYCLES = 0.01
+_SIDEBAND_CYCLES = 1.0
 
 
 class MoverReport:
@@ -153,6 +154,8 @@ class MoverReport:
         """A mover beats against a static path in amplitude too; phase noise only turns it."""
         paths, pulse = self._movers.fit.paths, self._reference.pulse
         overlap = np.sqrt(pulse.main_lobe(paths.delay - paths.delay[index]))
+        # Its other sideband is at the opposite Doppler shift. Further movers would only leak in.
+        overlap *= np.abs(np.abs(paths.cycles) - abs(paths.cycles[index])) < _SIDEBAND_CYCLES
         series = overlap @ self._tones + self._rest[index]
         profile = self._movers.profile.astype(np.complex64)[None]
         static = self._fitter.series(profile, paths.delay[index : index + 1])[0, 0]

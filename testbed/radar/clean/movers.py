@@ -28,6 +28,9 @@ _MOST_SEARCHES = 6
 _NEGLIGIBLE = 0.2
 # About what taking the sidelobes out of the gated output lowers the floor by.
 _SIDELOBE_GAIN = 30.0
+# Estimated bin by bin from U symbols, the static channel absorbs 1 / U of a mover that has not
+# been cancelled. Below this many, that shows in its level.
+_FEW_TO_AVERAGE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,9 @@ class MoverSearch:
         self._map, self._cfar = doppler_map, cfar
         # Once fitted, a path a little under the threshold was never more than noise.
         self._faded = -0.8 * math.log(pfa)
+        self._sidelobe_level = reference.sidelobe_level
+        if reference.circular and reference.symbols < _FEW_TO_AVERAGE:
+            self._sidelobe_level = max(self._sidelobe_level, reference.symbols**-2.0)
         self.fitter = PathFitter(reference, reference.rows)
         self._mask = SidelobeMask(reference.pulse, doppler_map)
 
@@ -167,7 +173,7 @@ class MoverSearch:
             difference = (residual - fit.residual).ravel()
             change = float(np.vdot(difference, difference).real) / len(residual)
             change /= self._reference.pulse.noise_lags
-            if _NEGLIGIBLE * noise / self._reference.sidelobe_level < change < largest_change:
+            if _NEGLIGIBLE * noise / self._sidelobe_level < change < largest_change:
                 return _Search(fit, None, floor, change)
 
     def _peaks(self, power: Power, floor: float, first_look: bool) -> Paths:

@@ -66,6 +66,7 @@ class PathFitter:
 
     def __init__(self, reference: Reference, rows: int) -> None:
         self._pulse, self._lags, self._rows = reference.pulse, reference.lags, rows
+        self._reference = reference
         self._time = slow_time(rows)
         self.delay_limits = (
             int(self._lags[0]) + HALF_WIDTH + 1,
@@ -75,13 +76,13 @@ class PathFitter:
 
     def add_echoes(self, echoes: Samples, paths: Paths) -> Samples:
         """`echoes` plus the paths' mean response, less its mean over slow time."""
-        fast = self._pulse.responses(paths.delay, self._lags)
+        fast = self._fast(paths.delay, paths.cycles)
         return _superpose(echoes, self._slow(paths.cycles), fast, paths, 1.0)
 
     def mean_profile(self, paths: Paths) -> Complex:
         """The part of the paths that the static channel absorbs, shape (lags,)."""
         means = self._slow(paths.cycles, keep_mean=True).sum(axis=2, keepdims=True)
-        fast = self._pulse.responses(paths.delay, self._lags)
+        fast = self._fast(paths.delay, paths.cycles)
         nothing = np.zeros((1, len(self._lags)), np.complex64)
         return _superpose(nothing, means, fast, paths, 1 / self._rows)[0].astype(complex)
 
@@ -132,7 +133,7 @@ class PathFitter:
         )
 
         for steps_left in reversed(range(_MOST_STEPS)):
-            slow, fast = self._slow(unknowns[0]), self._pulse.responses(unknowns[1], self._lags)
+            slow, fast = self._slow(unknowns[0]), self._fast(unknowns[1], unknowns[0])
             if drifting is not None:
                 slow[:, -1], fast[:, -1] = 0, 0
                 slow[0, -1], fast[0, -1] = self._time, drifting / drifting[MARGIN_LAGS]
@@ -159,6 +160,11 @@ class PathFitter:
         if self._rows > 1:
             cycles -= self._rows * np.rint(cycles / self._rows)
             np.copysign(np.maximum(np.abs(cycles), _SLOWEST_CYCLES), cycles, out=cycles)
+
+    def _fast(self, delays: Real, cycles: Real) -> Complex:
+        if self._reference.repeats and self._rows > 1 and len(delays):
+            return self._reference.mover_responses(delays, 2 * np.pi / self._rows * cycles)
+        return self._pulse.responses(delays, self._lags)
 
     def _slow(self, cycles: Real, keep_mean: bool = False) -> Complex:
         slow = np.empty((3, len(cycles), self._rows), complex)

@@ -1,6 +1,10 @@
 """The leakage, walls and other paths at rest, from the static channel's range profile.
 
 It solves g[p] = sum_i a_i rho(p - d_i), adding the strongest peaks of what is left each round.
+
+The threshold stands on the median of what is left. Where the gate holds few range cells, that
+median lies on the paths themselves. So peaks that fail are still fitted, a few in a row, and are
+kept if they cross the threshold that remains once they have been taken out.
 """
 
 import math
@@ -9,7 +13,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.radio import Samples
 from testbed.radar.clean.cfar import ordered_factor
 from testbed.radar.clean.greedy_search import GreedySearch
 from testbed.radar.clean.masking import SidelobeMask
@@ -20,7 +23,8 @@ from testbed.radar.front_end.doppler_map import floor_power
 from testbed.radar.front_end.reference import ROUNDING_POWER, Reference
 from testbed_base.arrays import Complex, Real
 
-_MOST_SEARCHES = 10
+_MOST_SEARCHES = 16
+_MOST_TRIALS = 4
 _UNEXPLAINED = 0.15
 
 
@@ -46,12 +50,18 @@ class StaticSearch:
         fitted = PathFit.of_nothing(echoes)
         greedy = GreedySearch(self._mask, rows=1)
         rounding = ROUNDING_POWER * float(np.abs(profile).max()) ** 2
+        lowest_threshold = self._known_factor * (noise or rounding)
+        proven, proven_floor, on_trial = fitted, 0.0, 0
         for _ in range(_MOST_SEARCHES):
             power = np.abs(fitted.residual[0]).astype(float) ** 2
             floor, threshold = self._levels(power, noise, rounding)
+            added = fitted.evidence[len(proven.paths) :]
+            if not on_trial or (len(added) and added.min() > threshold):
+                proven, proven_floor, on_trial = fitted, floor, 0
             new = greedy.admit(self._peaks(power, threshold + doubt))
-            if noise is None and not len(new) and not len(fitted.paths):
-                new = self._under_own_sidelobes(echoes, power, floor, rounding)
+            if not len(new) and threshold > lowest_threshold and on_trial < _MOST_TRIALS:
+                on_trial += 1
+                new = greedy.admit(self._peaks(power, lowest_threshold + doubt))[:1]
             if not len(new):
                 break
             known = min(floor, noise or floor / 100)
@@ -61,7 +71,7 @@ class StaticSearch:
                 greedy.retract(fitted.paths, new[smears])
             else:
                 fitted = trial
-        return fitted, floor
+        return proven, proven_floor
 
     def _levels(self, power: Real, noise: float | None, rounding: float) -> tuple[float, float]:
         """The floor and the threshold."""
@@ -70,14 +80,6 @@ class StaticSearch:
         if noise is not None and floor < 2 * noise:
             return noise, self._known_factor * noise
         return floor, self._measured_factor * floor
-
-    def _under_own_sidelobes(
-        self, echoes: Samples, power: Real, floor: float, rounding: float
-    ) -> Paths:
-        """The strongest peak, if it crosses once its own sidelobes have left the floor."""
-        peak = self._peaks(power, np.full(len(power), 4 * floor))[:1]
-        rest = self._fitter.fit(0.0, None, echoes, floor / 100, peak).residual[0]
-        return peak[peak.power > self._levels(np.abs(rest) ** 2.0, None, rounding)[1]]
 
     def _smears(
         self, new: Paths, before: PathFit, after: PathFit, threshold: float

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from drivers.radio import Samples
 from testbed.radar.dsp.fft import aligned, fast_length
 from testbed.radar.dsp.interpolation import MARGIN_LAGS
+from testbed.radar.front_end import frame_shape
 from testbed.radar.front_end.pulse import Pulse
+from testbed_base.arrays import Complex, Real
 
 # With fewer symbols than this there is no floor to measure along the Doppler axis.
 FEW_SYMBOLS = 8
@@ -25,7 +27,9 @@ ROUNDING_POWER = 1e-12
 # The window opens this far back in the prefix, leaving room for the filters' precursors.
 _BACK_OFF = 8
 _FEWEST_LAGS = 48
+_FEWEST_CELLS = 24
 _TAPER_LENGTH = 24
+_TURN_STRETCHES = 32
 # Blocks of about this many samples stay in a core's own cache.
 _BLOCK_SAMPLES = 2**15
 
@@ -58,6 +62,9 @@ class Reference:
             fewer than it lasts, which the circular layout gives up.
         lags: The delays that are kept, in samples: the gate and its margins.
         last_exact_lag: Beyond this, the previous symbol's echo reaches into the window.
+        template: The frame without its mean or a carrier: what captures are correlated with.
+        cell_lags: Samples of delay in one of its range cells.
+        repeats: Whether all symbols are alike, so that there are no data sidelobes.
     """
 
     def __init__(
@@ -77,10 +84,15 @@ class Reference:
         symbol_length = self.period - guard_length
         self.rows = self.symbols * frames_per_cpi
 
-        # Paths beyond the map still throw sidelobes onto it, and a floor needs lags to measure.
-        gate = max(
-            last_lag, min(guard_length, self.period // 2), min(_FEWEST_LAGS, self.period // 4)
-        )
+        self.template = frame_shape.without_carrier(frame)
+        self._spectrum = frame_shape.symbol_spectrum(frame)
+        self._template_spectrum = frame_shape.symbol_spectrum(self.template)
+        self.cell_lags = frame_shape.cell_lags(self._template_spectrum)
+        self.repeats = frame_shape.repeats_each_symbol(frame)
+
+        # Paths beyond the map still throw sidelobes onto it, and a floor needs cells to measure.
+        fewest = max(_FEWEST_LAGS, round(_FEWEST_CELLS * self.cell_lags) - 2 * MARGIN_LAGS)
+        gate = max(last_lag, min(guard_length, self.period // 2), min(fewest, self.period // 4))
         self.lags = np.arange(-MARGIN_LAGS, gate + MARGIN_LAGS + 1)
         self.circular = (
             last_lag <= guard_length
@@ -101,7 +113,10 @@ class Reference:
         self.block_rows = -(-self.rows // n_blocks)
 
         self.mean = complex(frame.mean(dtype=complex))
-        self._ignore_dc = ignore_dc
+        self._ignore_dc = ignore_dc or frame_shape.has_carrier(self._spectrum)
+        self._template_energy = (
+            float(np.sum(self.template.conj() * frame, dtype=complex).real) / self.symbols
+        )
         self._start = 0
         self._blocks = self._circular_blocks() if self.circular else self._linear_blocks(0)
 
@@ -114,10 +129,42 @@ class Reference:
         """In the circular layout, each symbol's filtered spectrum, shape (symbols, fft_length)."""
         return aligned((self._blocks.spectra * self._blocks.filters)[: self.symbols].real)
 
-    @property
+    @cached_property
     def sidelobe_level(self) -> float:
         """The data's sidelobes on the map. They repeat with the frame, so one frame's worth."""
-        return self.pulse.noise_lags / (self.symbols * self.window)
+        level = self.pulse.noise_lags / self.window
+        if not self.circular and frame_shape.has_carrier(self._spectrum):
+            # Here a carrier is not confined to one bin, and leaks through the template.
+            product = self._spectrum * self._template_spectrum
+            level = max(level, float(product.sum() / np.sqrt(product).sum() ** 2))
+        return level / self.symbols
+
+    @cached_property
+    def template_share(self) -> float:
+        """The share of a perfect capture's power, less its mean, that the template matches."""
+        match = self._template_energy / self.period
+        return float(match**2 / self.frame.var() / self.template.var())
+
+    def doppler_gain(self, steps_rad: Real) -> Real:
+        """The power that the filter keeps of a path whose phase turns within a symbol."""
+        stretches = np.arange(0, self.window, -(-self.window // _TURN_STRETCHES))
+        shares = np.add.reduceat(self._blocks.envelope, stretches)
+        return np.abs(np.exp(1j / self.period * steps_rad[:, None] * stretches) @ shares) ** 2
+
+    def mover_responses(self, delays: Real, steps_rad: Real) -> Complex:
+        """As `Pulse.responses`, but exact at each Doppler shift, for a frame that `repeats`.
+
+        A Doppler shift moves a chirp's peak in delay and distorts it, alike in every symbol. The
+        response is over the root of `doppler_gain`, in the layout that `blocks` last gave.
+        """
+        blocks = self._blocks
+        slope = -2j * np.pi * np.fft.fftfreq(self.fft_length)
+        delayed = blocks.spectra[0] * np.exp(delays[:, None] * slope)
+        echoes = np.fft.ifft([delayed, delayed * slope, delayed * slope**2])[..., : self.window]
+        turns = np.exp(1j / self.period * steps_rad[:, None] * np.arange(self.window))
+        turns /= (turns @ blocks.envelope)[:, None]
+        filtered = np.fft.fft(echoes * turns, self.fft_length) * blocks.filters[0]
+        return np.fft.ifft(filtered, norm="forward").take(self.lags, axis=2)
 
     def blocks(self, start: int) -> Blocks:
         """The layout for a capture in which a frame begins at sample `start`."""
@@ -149,9 +196,10 @@ class Reference:
         indices = np.arange(self.symbols)[:, None] * self.period + (offsets - start)
         extended = self.frame.ravel().take(indices, mode="wrap")
         spectra = np.fft.fft(extended * taper)
-        mean = self.mean if self._ignore_dc else 0.0
-        matched = spectra - mean * np.fft.fft(taper)
-        energy = (self.mean_power - abs(mean) ** 2) * self.window
+        matched, energy = spectra, self.mean_power * self.window
+        if self._ignore_dc:
+            matched = np.fft.fft(self.template.ravel().take(indices, mode="wrap") * taper)
+            energy = self._template_energy
         return self._pack(spectra, matched / energy, extended[:, : self.window])
 
     def _pack(
@@ -174,8 +222,9 @@ class Reference:
         if self.circular:
             return np.asarray(self.symbol_powers.mean(axis=0, dtype=np.float64))
         # The frame's own autocorrelation, faded out well beyond the lags that are used.
-        centred = self.frame.ravel().astype(complex) - (self.mean if self._ignore_dc else 0)
-        autocorrelation = np.fft.ifft(np.abs(np.fft.fft(centred)) ** 2)
+        spectrum = np.fft.fft(self.frame.ravel().astype(complex))
+        matched = np.fft.fft(self.template.ravel().astype(complex)) if self._ignore_dc else spectrum
+        autocorrelation = np.fft.ifft((spectrum * matched.conj()).real)
         half = len(self.lags) + 256
         lags = np.fft.ifftshift(np.arange(-half, half))
         fade = np.sin(np.pi / 2 * np.minimum((half - np.abs(lags)) / 192, 1)) ** 2

@@ -12,7 +12,8 @@ from testbed.radar.dsp.interpolation import HALF_WIDTH, refine_peak
 from testbed.radar.front_end import continuity
 from testbed.radar.front_end.doppler_map import floor_power
 from testbed.radar.front_end.matched_filter import Synchronisation
-from testbed.radar.front_end.reference import Reference
+from testbed.radar.front_end.reference import ROUNDING_POWER, Reference
+from testbed_base.arrays import Real
 from testbed_base.warning import Code, CodedWarning
 
 # The capture's first samples usually settle it; the whole frame is tried where they do not.
@@ -24,6 +25,7 @@ _RINGING = 10 ** (-8 / 10)
 _WEAKEST_DIRECT_PATH = 10 ** (-22 / 10)
 _QUIET = 10 ** (-12 / 10)
 _QUIET_LAGS = 24
+_QUIET_CELLS = 6
 
 _NOT_FOUND = CodedWarning(
     Code.REFERENCE_NOT_FOUND,
@@ -41,7 +43,7 @@ class _Correlator:
         self._hop = min(fft_length - length, frame.size)
         starts = np.arange(0, frame.size, self._hop)[:, None]
         pieces = frame.take(starts + np.arange(fft_length), mode="wrap")
-        self._spectra = np.fft.fft(pieces - frame.mean(), norm="forward") / np.float32(length)
+        self._spectra = np.fft.fft(pieces, norm="forward") / np.float32(length)
         self._forward = Transform((fft_length,))
         self._inverse = Transform((fft_length,), inverse=True)
         self._output = np.empty((len(starts), self._hop), np.complex64)
@@ -62,8 +64,10 @@ class Synchroniser:
 
     def __init__(self, reference: Reference, sample_rate_hz: float, max_offset_hz: float) -> None:
         self._reference = reference
-        self._frame = reference.frame.ravel()
-        self._twice = np.tile(self._frame - self._frame.mean(), 2)
+        self._frame = reference.template.ravel()
+        self._twice = np.tile(self._frame, 2)
+        self._sidelobes = _own_sidelobes(reference)
+        self._quiet_lags = max(_QUIET_LAGS, round(_QUIET_CELLS * reference.cell_lags))
         self._hz_per_rad = sample_rate_hz / (2 * np.pi * reference.period)
         self._max_offset_hz = max_offset_hz
         self._threshold = math.log(self._frame.size / _FALSE_LOCK_PROBABILITY)
@@ -91,7 +95,10 @@ class Synchroniser:
         magnitude = np.abs(correlation)
         strongest = int(magnitude.argmax())
         threshold = self._threshold * floor_power(correlation)
-        if magnitude[strongest] ** 2 <= threshold * (4 if excerpt else 1):
+        peak = float(magnitude[strongest]) ** 2
+        if peak <= threshold * (4 if excerpt else 1) and (
+            excerpt or not self._fills(samples[:size], peak)
+        ):
             return None
         if excerpt:
             # A frame with repeated parts matches an excerpt in more than one place.
@@ -107,12 +114,16 @@ class Synchroniser:
         offset_rad, doubt = self._frequency_offset(samples, start)
         return Synchronisation(start, fraction, offset_rad), doubt
 
+    def _fills(self, samples: Samples, peak: float) -> bool:
+        """Whether a path is most of the capture: a small frame's sidelobes leave no floor."""
+        perfect = self._reference.template_share * float(self._frame.var()) * float(samples.var())
+        return peak > perfect / 2 > ROUNDING_POWER * abs(samples[0]) ** 2
+
     def _lead(self, magnitude: np.ndarray, strongest: int, threshold: float) -> int:
         """By how many samples the earliest clear path precedes the strongest."""
-        pulse = self._reference.pulse
         leads = np.arange(min(self._reference.lags[-1], len(magnitude) // 2))
         power = magnitude.take(strongest + leads, mode="wrap") ** 2
-        sidelobes = np.maximum(8 * pulse.envelope(-leads.astype(float)), _WEAKEST_DIRECT_PATH)
+        sidelobes = np.maximum(8 * self._sidelobes[leads], _WEAKEST_DIRECT_PATH)
         clear = power > np.maximum(1.5 * threshold, power[0] * sidelobes)
         clear[1:-1] &= (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])
         lead = 0
@@ -120,9 +131,9 @@ class Synchroniser:
         for peak in peaks[np.argsort(-power[peaks])].tolist():
             # It may still be the sidelobe of a stronger early path, or one crest of the ringing
             # that a real receiver puts before a strong one. A path has a quiet stretch behind it.
-            is_sidelobe = power[peak] < 8 * power[lead] * pulse.envelope(lead - peak)
+            is_sidelobe = power[peak] < 8 * power[lead] * self._sidelobes[abs(lead - peak)]
             is_ringing = power[peak] < _RINGING * power[0] and (
-                np.median(power[max(peak - _QUIET_LAGS, 0) : peak]) > _QUIET * power[peak]
+                np.median(power[max(peak - self._quiet_lags, 0) : peak]) > _QUIET * power[peak]
             )
             if peak > lead and not is_sidelobe and not is_ringing:
                 lead = peak
@@ -152,3 +163,15 @@ class Synchroniser:
             "it may be a moving echo, and ranges and velocities are only relative to it; let more "
             "of the transmitter leak in, or raise receiver.max_offset_hz if the oscillators differ",
         )
+
+
+def _own_sidelobes(reference: Reference) -> Real:
+    """The most power that a path of power 1 shows about each lag from itself, in a whole frame.
+
+    Unlike the pulse, it holds the match between a prefix and its symbol.
+    """
+    frame, template = (np.fft.fft(part.ravel()) for part in (reference.frame, reference.template))
+    power = np.abs(np.fft.ifft(frame * template.conj())).astype(float) ** 2
+    reach = max(round(reference.pulse.width / 2), 1)
+    around = np.arange(reference.lags[-1])[:, None] + np.arange(-reach, reach + 1)
+    return np.asarray(power.take(around, mode="wrap").max(axis=1) / power[0])
