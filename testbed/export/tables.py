@@ -8,8 +8,7 @@ from types import TracebackType
 from typing import ClassVar, NamedTuple, Self
 
 from testbed.radar.result import Detection, Result, Track
-from testbed_base.atomic import replacing
-from testbed_base.errors import InputError
+from testbed_base.atomic import replacing, write_error
 
 # The columns, and the keys of the JSON lines. Users script against them: only ever add.
 DETECTION_FIELDS = (
@@ -73,9 +72,7 @@ class _Table:
         try:
             self._writer.writerows(self._rows(summarise(result)))
         except OSError as error:
-            raise InputError(
-                f"{self._path}: cannot be written ({error.strerror}); choose another place"
-            ) from None
+            raise write_error(self._path, error) from None
         self._has_results = True
 
     def __exit__(

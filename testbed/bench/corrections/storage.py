@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from platformdirs import user_data_path
@@ -10,6 +11,12 @@ from calibration.entries import Calibration
 from calibration.store import Calibrations
 from drivers.radio import RadioSettings
 from testbed.config.schema import BenchConfig
+from testbed_base.atomic import check_room
+from testbed_base.locking import locked
+
+# Far more than the largest entry, a response, takes.
+_ENTRY_BYTES = 2**20
+_LOCK_WAIT_S = 60.0
 
 
 def conditions_of(settings: RadioSettings, sync: str | None = None) -> dict[str, float | str]:
@@ -72,10 +79,25 @@ def stored_calibrations(config: BenchConfig, serial: str | None = None) -> Calib
     return Calibrations(measured=ours, notices=notices)
 
 
+def check_store(config: BenchConfig, serial: str | None) -> None:
+    """Refuse now a file that could not take a calibration once that has been measured."""
+    path = calibration_path(config, serial)
+    _read(path)
+    check_room(path, _ENTRY_BYTES + (path.stat().st_size if path.exists() else 0))
+    with _locked(path):
+        pass
+
+
 def store(entry: Calibration, config: BenchConfig, serial: str | None) -> None:
     """Add a calibration to the bench's file. Earlier ones stay in it."""
     path = calibration_path(config, serial)
-    Calibrations(measured=(*_read(path).measured, entry)).save(path, make_folders=True)
+    with _locked(path):
+        Calibrations(measured=(*_read(path).measured, entry)).save(path, make_folders=True)
+
+
+def _locked(path: Path) -> AbstractContextManager[None]:
+    busy = f"{path}: another program has held it for {_LOCK_WAIT_S:g} s; end that one first"
+    return locked(path, busy, _LOCK_WAIT_S)
 
 
 def _read(path: Path) -> Calibrations:

@@ -1,9 +1,9 @@
 """Writes a live run's captures to a folder, with all that is needed to process them again."""
 
-import tempfile
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,9 @@ from testbed.bench.recording.format import (
 from testbed.bench.recording.frame_file import write_frame
 from testbed.bench.recording.part_writer import PartWriter
 from testbed.config.save import config_tables
+from testbed_base.atomic import check_room
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.locking import lock_path, locked
 from testbed_base.warning import codes_of
 
 # A reader holds one part's metadata at a time, so this bounds its memory.
@@ -31,6 +33,9 @@ MAX_PART_CAPTURES = 1000
 _MAX_PART_BYTES = 2**31
 # With this scale, any SigMF reader gets our samples back exactly.
 _INTEGER_FULL_SCALE = 2**15
+# A run's length is not known when it starts. Less than this would hold hardly a capture.
+_LEAST_ROOM_BYTES = 2**20
+_TAKEN = "another recording began in the same folder"
 
 
 class Recorder:
@@ -161,10 +166,9 @@ class Recorder:
         assert frame is not None
         key = (frame.settings, frame.sample_rate_hz)
         if key not in self._frame_names:
-            if not self._frame_names and recording_files(self.folder):
-                raise InputError("another recording began in the same folder")
             name = file_stem("frame", len(self._frame_names))
-            write_frame(frame, self.folder / name, setup.settings.carrier_hz)
+            with nullcontext() if self._frame_names else _taking(self.folder / name):
+                write_frame(frame, self.folder / name, setup.settings.carrier_hz)
             self._frame_names[key] = name
         return self._frame_names[key]
 
@@ -190,11 +194,25 @@ def _claim(folder: Path) -> None:
                 f"{folder}: already holds a recording, which is never overwritten; "
                 "name a new folder"
             )
-        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be recorded to ({error.strerror}); name another folder"
         ) from None
+    check_room(folder / file_stem("capture", 0), _LEAST_ROOM_BYTES)
+
+
+@contextmanager
+def _taking(first_file: Path) -> Iterator[None]:
+    """Let only one recorder write a folder's first file, which then keeps all others out."""
+    try:
+        with locked(first_file, _TAKEN):
+            if recording_files(first_file.parent):
+                raise InputError(_TAKEN)
+            yield
+    finally:
+        with suppress(OSError):
+            if recording_files(first_file.parent):
+                lock_path(first_file).unlink()
 
 
 def _as_integers(samples: Samples) -> np.ndarray | None:
