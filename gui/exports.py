@@ -15,7 +15,7 @@ from gui.widgets.controls import sure
 from gui.widgets.panel import PlotPanel
 from gui.worker import Worker
 from testbed import Replay
-from testbed.export import save_detections, save_map, save_picture, save_tracks
+from testbed.export import save_detections, save_map, save_objects, save_picture, save_tracks
 from testbed.radar.result import Result
 from testbed_base.atomic import replacing
 from testbed_base.errors import InputError
@@ -55,6 +55,7 @@ class ExportMenu(QMenu):
         self.addAction(
             "Detections (CSV)…", partial(self._export_table, save_detections, "detections")
         )
+        self.addAction("Objects (CSV)…", partial(self._export_table, save_objects, "objects"))
         self.addAction("Tracks (CSV)…", partial(self._export_table, save_tracks, "tracks"))
         self.addSeparator()
         self._plots = sure(self.addMenu("One plot (PNG, SVG)"))

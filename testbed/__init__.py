@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from testbed.bench.live import Bench
     from testbed.bench.recording.replay import Replay
     from testbed.config.load import load_config
-    from testbed.radar.result import Detection, Result, Track
+    from testbed.radar.result import Detection, RadarObject, Result, Track
     from testbed.radar.tracking.micro_doppler import MicroDoppler
     from testbed.waveform.frame import Frame
     from testbed_base.errors import DeviceError, InputError
@@ -30,6 +30,7 @@ __all__ = [
     "Frame",
     "InputError",
     "MicroDoppler",
+    "RadarObject",
     "Replay",
     "Result",
     "Status",
@@ -46,6 +47,7 @@ _MODULES = {
     "Frame": "testbed.waveform.frame",
     "InputError": "testbed_base.errors",
     "MicroDoppler": "testbed.radar.tracking.micro_doppler",
+    "RadarObject": "testbed.radar.result",
     "Replay": "testbed.bench.recording.replay",
     "Result": "testbed.radar.result",
     "Status": "testbed.bench.acquisition.control",

@@ -1,4 +1,4 @@
-"""The detections of one CPI, with their standard deviations and the estimator used."""
+"""The objects of one CPI, with their standard deviations, estimators and extents."""
 
 import math
 
@@ -8,7 +8,7 @@ from gui import theme
 from gui.views.map_marks import track_colour
 from gui.widgets.panel import Panel
 from gui.widgets.table import TextTable
-from testbed.radar.map_reading import TrackedDetection
+from testbed.radar.map_reading import TrackedDetection, extent_text
 from testbed.radar.result import Detection
 
 _COLUMNS = {
@@ -19,8 +19,10 @@ _COLUMNS = {
     "Power (dBm)": "",
     "SNR (dB)": "",
     "  Estimator": "  periodogram",
+    "Extent": "0.00 m, 0.00 m/s",
 }
 _POWER_COLUMN = list(_COLUMNS).index("Power (dBm)")
+_EXTENT_COLUMN = list(_COLUMNS).index("Extent")
 # A threshold set too low can give thousands; redrawing them all would hold the window.
 _MAX_ROWS = 60
 
@@ -33,6 +35,7 @@ class TargetTable(Panel):
         super().__init__("Targets", self.table)
         self.table.fit_to(list(_COLUMNS.values()))
         self.table.setColumnHidden(_POWER_COLUMN, True)
+        self.table.setColumnHidden(_EXTENT_COLUMN, True)
         self.table.itemSelectionChanged.connect(self._on_selection)
         self.targets: list[TrackedDetection] = []
 
@@ -51,11 +54,15 @@ class TargetTable(Panel):
             self.table.clearSelection()
         self.table.blockSignals(False)
         self.table.setColumnHidden(_POWER_COLUMN, all(d.power_dbm is None for d in detections))
+        # Once shown it stays, or the columns would jump as a walker's limbs come and go.
+        if any(map(extent_text, detections)):
+            self.table.setColumnHidden(_EXTENT_COLUMN, False)
         shown = f"the {_MAX_ROWS} strongest of " if len(targets) > _MAX_ROWS else ""
         self.readout.setText(f"{shown}{len(targets)} detected; ± is one standard deviation")
 
     def clear(self) -> None:
         self.show_targets([], None)
+        self.table.setColumnHidden(_EXTENT_COLUMN, True)
         self.readout.setText("")
 
     def _on_selection(self) -> None:
@@ -73,6 +80,7 @@ def _texts(target: TrackedDetection) -> list[str]:
         "" if found.power_dbm is None else f"{found.power_dbm:z.1f}",
         f"{found.snr_db:.1f}",
         f"  {found.estimator or '-'}",
+        extent_text(found),
     ]
 
 

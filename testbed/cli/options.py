@@ -29,6 +29,9 @@ SaveDetectionsOption = Annotated[
     Path | None,
     typer.Option("--save-detections", metavar="F.csv", help="Save every CPI's detections."),
 ]
+SaveObjectsOption = Annotated[
+    Path | None, typer.Option("--save-objects", metavar="F.csv", help="Save every CPI's objects.")
+]
 SaveTracksOption = Annotated[
     Path | None, typer.Option("--save-tracks", metavar="F.csv", help="Save every CPI's tracks.")
 ]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from testbed.export import DetectionsCsv, TracksCsv, save_map, save_picture
+from testbed.export import DetectionsCsv, ObjectsCsv, TracksCsv, save_map, save_picture
 from testbed.export.maps import MAP_FORMATS
 from testbed.export.paths import check_writable, file_format
 from testbed.export.picture import PICTURE_FORMATS
@@ -17,6 +17,7 @@ def result_files(
     plot: Path | None,
     map_file: Path | None,
     detections: Path | None,
+    objects: Path | None,
     tracks: Path | None,
     inputs: Sequence[Path] = (),
     recording: Path | None = None,
@@ -27,7 +28,7 @@ def result_files(
     `recording`, a folder that is about to be made.
     """
     taken = [Path(path).expanduser().resolve() for path in inputs]
-    for path in filter(None, (plot, map_file, detections, tracks)):
+    for path in filter(None, (plot, map_file, detections, objects, tracks)):
         target = Path(path).expanduser().resolve()
         if recording and recording.expanduser().resolve().is_relative_to(target.parent):
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -57,6 +58,6 @@ def result_files(
     with ExitStack() as stack:
         stack.callback(save_last, save_picture, plot)
         stack.callback(save_last, save_map, map_file)
-        wanted = ((DetectionsCsv, detections), (TracksCsv, tracks))
+        wanted = ((DetectionsCsv, detections), (ObjectsCsv, objects), (TracksCsv, tracks))
         tables = [stack.enter_context(table(path)) for table, path in wanted if path]
         yield add

@@ -3,44 +3,46 @@
 from typing import Any
 
 from testbed.bench.acquisition.control import Status
-from testbed.export.tables import DETECTION_FIELDS, TRACK_FIELDS
-from testbed.radar.map_reading import list_targets
+from testbed.export.tables import DETECTION_FIELDS, OBJECT_FIELDS, TRACK_FIELDS
+from testbed.radar.map_reading import extent_text, list_targets
 from testbed.radar.result import Detection, Result
 from testbed_base.warning import warning_fields
 
 HEADINGS = (
     f"{'Range (m)':>9} {'+/-':>6}  {'Velocity (m/s)':>14} {'+/-':>6}  "
-    f"{'Level (dB)':>10}  {'SNR (dB)':>8}  {'Track':>5}  Estimator"
+    f"{'Level (dB)':>10}  {'SNR (dB)':>8}  {'Track':>5}  {'Estimator':<12}  Extent"
 )
 
-_UNCALIBRATED_FIELDS = tuple(name for name in DETECTION_FIELDS if name != "power_dbm")
+_OBJECT_KEYS = (*OBJECT_FIELDS, "detections")
 
 
 def json_object(result: Result) -> dict[str, Any]:
     line = {
         "cpi": result.cpi,
-        "detections": [_detection_object(detection) for detection in result.detections],
+        "detections": [_fields(found, DETECTION_FIELDS) for found in result.detections],
         **warning_fields(result.warnings),
         "tracks": [{key: getattr(track, key) for key in TRACK_FIELDS} for track in result.tracks],
+        "objects": [_fields(found, _OBJECT_KEYS) for found in result.objects],
         "time_s": result.capture.time_s,
         "gaps": result.capture.gaps,
         "noise_db": result.noise_db,
         "peak_dbfs": result.peak_dbfs,
         "clipped": result.clipped,
         "frequency_offset_hz": result.frequency_offset_hz,
+        "clock_offset_ppm": result.clock_offset_ppm,
     }
     if result.tx_peak_dbm is not None:
         line["tx_peak_dbm"] = result.tx_peak_dbm
     return line
 
 
-def _detection_object(detection: Detection) -> dict[str, Any]:
-    keys = _UNCALIBRATED_FIELDS if detection.power_dbm is None else DETECTION_FIELDS
-    return {key: getattr(detection, key) for key in keys}
+def _fields(found: Detection, keys: tuple[str, ...]) -> dict[str, Any]:
+    absent = "power_dbm" if found.power_dbm is None else None
+    return {key: getattr(found, key) for key in keys if key != absent}
 
 
 def detection_rows(result: Result) -> list[str]:
-    """To go under `HEADINGS`, nearest first."""
+    """One for each object, to go under `HEADINGS`, nearest first."""
     return [_row(target.detection, target.track_id) for target in list_targets(result)]
 
 
@@ -48,8 +50,9 @@ def _row(path: Detection, track_id: int | None) -> str:
     return (
         f"{path.range_m:z9.2f} {path.range_std_m:6.3f}  "
         f"{_optional(path.velocity_mps, 'z.2f'):>14} {_optional(path.velocity_std_mps, '.3f'):>6}  "
-        f"{path.level_db:z10.1f}  {path.snr_db:8.1f}  {track_id or '':>5}  {path.estimator or '-'}"
-    )
+        f"{path.level_db:z10.1f}  {path.snr_db:8.1f}  {track_id or '':>5}  "
+        f"{path.estimator or '-':<12}  {extent_text(path)}"
+    ).rstrip()
 
 
 def _optional(value: float | None, style: str) -> str:

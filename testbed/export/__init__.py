@@ -5,8 +5,10 @@ from testbed.export.picture import save_picture
 from testbed.export.tables import (
     CpiSummary,
     DetectionsCsv,
+    ObjectsCsv,
     TracksCsv,
     save_detections,
+    save_objects,
     save_tracks,
     summarise,
 )
@@ -14,9 +16,11 @@ from testbed.export.tables import (
 __all__ = [
     "CpiSummary",
     "DetectionsCsv",
+    "ObjectsCsv",
     "TracksCsv",
     "save_detections",
     "save_map",
+    "save_objects",
     "save_picture",
     "save_tracks",
     "summarise",

@@ -1,4 +1,4 @@
-"""Detections and tracks as CSV: a header, then a row for each in each CPI."""
+"""Detections, objects and tracks as CSV: a header, then a row for each in each CPI."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -7,7 +7,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import ClassVar, NamedTuple, Self
 
-from testbed.radar.result import Detection, Result, Track
+from testbed.radar.result import Detection, RadarObject, Result, Track
 from testbed_base.atomic import replacing, write_error
 
 # The columns, and the keys of the JSON lines. Users script against them: only ever add.
@@ -22,6 +22,8 @@ DETECTION_FIELDS = (
     "power_dbfs",
     "power_dbm",
 )
+_EXTENT_FIELDS = ("range_extent_m", "velocity_extent_mps")
+OBJECT_FIELDS = (*DETECTION_FIELDS, *_EXTENT_FIELDS)
 TRACK_FIELDS = (
     "id",
     "range_m",
@@ -31,22 +33,32 @@ TRACK_FIELDS = (
     "velocity_std_mps",
     "age_s",
     "misses",
+    *_EXTENT_FIELDS,
 )
 
 
-class CpiSummary(NamedTuple):
-    """A result without its arrays, small enough to keep thousands of."""
-
+class _SummaryItems(NamedTuple):
     cpi: int
     time_s: float
     detections: tuple[Detection, ...]
     tracks: tuple[Track, ...]
 
 
+class CpiSummary(_SummaryItems):
+    """A result without its arrays, small enough to keep thousands of.
+
+    Programs unpack it as four items, so `objects` stands beside them.
+    """
+
+    objects: tuple[RadarObject, ...] = ()
+
+
 def summarise(result: Result | CpiSummary) -> CpiSummary:
     if isinstance(result, CpiSummary):
         return result
-    return CpiSummary(result.cpi, result.capture.time_s, result.detections, result.tracks)
+    summary = CpiSummary(result.cpi, result.capture.time_s, result.detections, result.tracks)
+    summary.objects = result.objects
+    return summary
 
 
 class _Table:
@@ -97,6 +109,12 @@ class DetectionsCsv(_Table):
     _ROWS, _FIELDS = "detections", DETECTION_FIELDS
 
 
+class ObjectsCsv(_Table):
+    """Like `DetectionsCsv`, for objects."""
+
+    _ROWS, _FIELDS = "objects", OBJECT_FIELDS
+
+
 class TracksCsv(_Table):
     """Like `DetectionsCsv`, for confirmed tracks."""
 
@@ -105,6 +123,10 @@ class TracksCsv(_Table):
 
 def save_detections(results: Iterable[Result | CpiSummary], path: str | Path) -> None:
     _fill(DetectionsCsv(path), results)
+
+
+def save_objects(results: Iterable[Result | CpiSummary], path: str | Path) -> None:
+    _fill(ObjectsCsv(path), results)
 
 
 def save_tracks(results: Iterable[Result | CpiSummary], path: str | Path) -> None:

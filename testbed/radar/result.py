@@ -38,6 +38,24 @@ class Detection:
     power_dbm: float | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class RadarObject(Detection):
+    """One thing in the scene: its detections taken together.
+
+    Its range and velocity are their power-weighted means, and its level and power their sum. Its
+    SNR and estimator are the strongest one's.
+
+    Attributes:
+        detections: Which they are, as indices into `Result.detections`.
+        range_extent_m: From the nearest to the furthest; 0 for a point.
+        velocity_extent_mps: From the slowest to the fastest.
+    """
+
+    detections: tuple[int, ...]
+    range_extent_m: float = 0.0
+    velocity_extent_mps: float = 0.0
+
+
 @dataclass(frozen=True)
 class Track:
     """A confirmed target at `time_s`.
@@ -46,6 +64,7 @@ class Track:
         id: Counts from 1, and is never used twice.
         age_s: Since its first detection.
         misses: CPIs since its last detection. Above 0, the values are predictions.
+        range_extent_m: Its object's when last seen, as is `velocity_extent_mps`.
     """
 
     id: int
@@ -57,6 +76,8 @@ class Track:
     time_s: float
     age_s: float
     misses: int
+    range_extent_m: float = 0.0
+    velocity_extent_mps: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +103,9 @@ class Result:
         frame: What was transmitted. None for a reference that is not ours, as is `config`.
         config: The bench's settings when this capture was taken, which the radar only carries.
         tx_peak_dbm: A full-scale sample's power at the antenna, where a power calibration holds.
+        objects: The detections grouped into objects, strongest first.
+        clock_offset_ppm: With sync = "remote", how fast the transmitter's sample clock runs
+            against the receiver's; else None.
     """
 
     cpi: int
@@ -101,6 +125,8 @@ class Result:
     frame: Frame | None = None
     config: Any = None
     tx_peak_dbm: float | None = None
+    objects: tuple[RadarObject, ...] = ()
+    clock_offset_ppm: float | None = None
 
     @property
     def warning_codes(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from testbed.radar.geometry import Coverage, coverage
 from testbed.radar.receiver import Receiver
 from testbed.radar.result import Result
 from testbed.radar.settings import ReceiverSettings
+from testbed.radar.tracking.objects import group_detections
 from testbed.radar.tracking.settings import TrackerSettings
 from testbed.radar.tracking.tracker import Tracker
 from testbed.waveform.bandwidth import measure_b99
@@ -134,7 +135,7 @@ class Tracking:
         self._built_from: object = None
 
     def complete(self, job: Job, result: Result) -> Result:
-        """Add the tracks, and the settings that the result came from."""
+        """Add the objects, the tracks, and the settings that the result came from."""
         setup = job.setup
         wanted = (
             setup.tracker,
@@ -143,9 +144,11 @@ class Tracking:
         )
         if self._tracker is None or job.jumped or wanted != self._built_from:
             self._tracker, self._built_from = Tracker(*wanted), wanted
-        tracks = self._tracker.update(result.detections, result.capture.time_s)
+        objects = group_detections(result.detections, result.noise_db, *wanted)
+        tracks = self._tracker.update(objects, result.capture.time_s)
         return replace(
             result,
+            objects=objects,
             tracks=tracks,
             frame=setup.frame,
             config=setup.config,

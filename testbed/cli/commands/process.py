@@ -49,7 +49,9 @@ def process(
     sync: Annotated[
         str | None,
         typer.Option(
-            "--sync", metavar="none|leakage", help="leakage: the direct path is range zero."
+            "--sync",
+            metavar="none|leakage|remote",
+            help="leakage: the direct path is range zero. remote: also, from another crystal.",
         ),
     ] = None,
     receiver: Annotated[
@@ -80,6 +82,7 @@ def process(
     plot: options.PlotOption = None,
     save_map: options.SaveMapOption = None,
     save_detections: options.SaveDetectionsOption = None,
+    save_objects: options.SaveObjectsOption = None,
     save_tracks: options.SaveTracksOption = None,
     json: options.JsonOption = False,
 ) -> None:
@@ -115,7 +118,7 @@ def process(
     with ExitStack() as stack:
         inputs = [path] if reference is None else [path, reference]
         keep = stack.enter_context(
-            result_files(plot, save_map, save_detections, save_tracks, inputs)
+            result_files(plot, save_map, save_detections, save_objects, save_tracks, inputs)
         )
         with _naming_flags(flagged):
             if reference is not None:

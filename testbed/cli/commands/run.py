@@ -35,6 +35,7 @@ def run(
     plot: options.PlotOption = None,
     save_map: options.SaveMapOption = None,
     save_detections: options.SaveDetectionsOption = None,
+    save_objects: options.SaveObjectsOption = None,
     save_tracks: options.SaveTracksOption = None,
     json: options.JsonOption = False,
 ) -> None:
@@ -42,9 +43,10 @@ def run(
     from testbed.bench.live import Bench
     from testbed.cli.result_files import result_files
 
+    files = (plot, save_map, save_detections, save_objects, save_tracks)
     # The bench closes before the files are drawn, so that RF is not on meanwhile.
     with (
-        result_files(plot, save_map, save_detections, save_tracks, [Path(bench)], record) as keep,
+        result_files(*files, [Path(bench)], record) as keep,
         Bench.open(bench, overrides or ()) as radar,
     ):
         results = radar.run(frames, seconds=seconds, paced=frames is None)
@@ -55,7 +57,7 @@ def run(
                 keep(result)
                 show(result)
     if not json:
-        for path in filter(None, (record, plot, save_map, save_detections, save_tracks)):
+        for path in filter(None, (record, *files)):
             print(f"Saved {path}")
 
 

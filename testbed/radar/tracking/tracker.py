@@ -6,7 +6,7 @@ from itertools import combinations, count
 from math import inf, isfinite, sqrt
 from typing import NamedTuple
 
-from testbed.radar.result import Detection, Track
+from testbed.radar.result import Detection, RadarObject, Track
 from testbed.radar.tracking.kalman import KalmanState
 from testbed.radar.tracking.settings import TrackerSettings
 
@@ -26,6 +26,7 @@ _LEVEL_SMOOTHING = 0.3
 class _Plot(NamedTuple):
     measured: KalmanState
     level_db: float
+    extents: tuple[float, float]
 
 
 @dataclass(slots=True, eq=False)
@@ -34,6 +35,7 @@ class _Target:
 
     state: KalmanState
     level_db: float
+    extents: tuple[float, float]
     born_s: float
     seen_s: float
     id: int = 0
@@ -60,7 +62,7 @@ class Tracker:
         self._ids = count(1)
 
     def update(self, detections: Sequence[Detection], time_s: float) -> tuple[Track, ...]:
-        """Take one CPI's detections, and return the confirmed tracks in order of id.
+        """Take one CPI's objects or detections, and return the confirmed tracks in order of id.
 
         `time_s` is the capture's own time, so gaps are bridged. If it goes back, as when a
         replay is rewound, tracking starts afresh.
@@ -74,7 +76,7 @@ class Tracker:
             plots = [plot for plot in plots if not self._is_limb(plot, confirmed_only=True)]
         for plot in plots:
             if not self._is_limb(plot, confirmed_only=False):
-                self._targets.append(_Target(plot.measured, plot.level_db, time_s, time_s))
+                self._targets.append(_Target(*plot, time_s, time_s))
         self._confirm_and_drop()
         return tuple(self._report(t) for t in sorted(self._targets, key=lambda t: t.id) if t.id)
 
@@ -106,7 +108,7 @@ class Tracker:
             )
             finite = isfinite(measured.range_variance + measured.velocity_variance)
             if finite and (self._settings.track_static or not static):
-                plots.append(_Plot(measured, detection.level_db))
+                plots.append(_Plot(measured, detection.level_db, _extents(detection)))
         plots.sort(key=lambda plot: -plot.level_db)
         return plots[:_MAX_DETECTIONS]
 
@@ -159,6 +161,7 @@ class Tracker:
                 taken.add(index)
                 target.state.correct(plots[index].measured)
                 target.level_db += _LEVEL_SMOOTHING * (plots[index].level_db - target.level_db)
+                target.extents = plots[index].extents
                 target.seen_s = self._time_s
                 target.hits += 1
                 target.misses = target.blended = 0
@@ -212,4 +215,11 @@ class Tracker:
             self._time_s,
             self._time_s - target.born_s,
             target.misses,
+            *target.extents,
         )
+
+
+def _extents(found: Detection) -> tuple[float, float]:
+    if isinstance(found, RadarObject):
+        return found.range_extent_m, found.velocity_extent_mps
+    return 0.0, 0.0
