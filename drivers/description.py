@@ -106,4 +106,6 @@ class RadioDriver(Description, Generic[KeysT]):
         return not (self.simulated or self.made_of)
 
 
-RADIOS: Registry[RadioDriver[Any]] = Registry("fmofdm.radios", RadioDriver, "radio")
+RADIOS: Registry[RadioDriver[Any]] = Registry(
+    "fmofdm.radios", RadioDriver, "radio", reserved=("description", "own_keys", "settings")
+)

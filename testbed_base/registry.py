@@ -3,7 +3,7 @@
 import logging
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -40,11 +40,14 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 class Registry(Generic[DescriptionT]):
-    """One group of entry points, loaded at first use."""
+    """One group of entry points, loaded at first use. No key may have a `reserved` name."""
 
-    def __init__(self, group: str, kind: type[DescriptionT], noun: str) -> None:
+    def __init__(
+        self, group: str, kind: type[DescriptionT], noun: str, reserved: tuple[str, ...] = ()
+    ) -> None:
         self._group, self._kind, self._noun = group, kind, noun
         self._fields: dict[str, FieldInfo] = dict(kind.keys.model_fields)
+        self._reserved = {*dir(Section), *reserved}
         self._failures: dict[str, str] = {}
 
     @cached_property
@@ -154,6 +157,10 @@ class Registry(Generic[DescriptionT]):
         for name, field in description.keys.model_fields.items():
             if field.is_required():
                 raise ValueError(f"its key {name} has no default")
+            if not isinstance(field.get_default(call_default_factory=True), Hashable):
+                raise ValueError(f"its key {name} can be changed in place; use a tuple")
+            if name in self._reserved:
+                raise ValueError(f"its key {name} is in use by the table itself")
             other = self._fields.get(name, field)
             if (other.annotation, other.default) != (field.annotation, field.default):
                 raise ValueError(f"its key {name} is in use, with another type or default")
@@ -171,5 +178,5 @@ def _declared_in_checkout(group: str) -> list[EntryPoint]:
         project = tomllib.loads(_OUR_PROJECT.read_text("utf-8"))["project"]
     except (OSError, ValueError, KeyError):
         return []
-    declared = project["entry-points"][group] if project.get("name") == _OUR_PACKAGE else {}
+    declared = project["entry-points"].get(group, {}) if project.get("name") == _OUR_PACKAGE else {}
     return [EntryPoint(name, value, group) for name, value in declared.items()]

@@ -11,7 +11,7 @@ from testbed_base.arrays import Complex, Indices
 from testbed_base.errors import InputError
 
 
-class CeOfdm(Waveform[OfdmKeys]):
+class CeOfdmWaveform(Waveform[OfdmKeys]):
     summary = "in the phase"
     keys = OfdmKeys
     constant_envelope = True

@@ -9,7 +9,7 @@ from testbed.waveform.kinds.ofdm import OfdmKeys, match_b99, wanted_b99
 from testbed_base.arrays import Complex, Indices
 
 
-class CpOfdm(Waveform[OfdmKeys]):
+class CpOfdmWaveform(Waveform[OfdmKeys]):
     summary = "on plain subcarriers"
     keys = OfdmKeys
     rank = 3

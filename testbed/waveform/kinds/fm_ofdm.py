@@ -11,7 +11,7 @@ from testbed_base.arrays import Complex, Indices
 from testbed_base.errors import InputError
 
 
-class FmOfdm(Waveform[OfdmKeys]):
+class FmOfdmWaveform(Waveform[OfdmKeys]):
     summary = "puts the data in the phase step"
     keys = OfdmKeys
     constant_envelope = True
