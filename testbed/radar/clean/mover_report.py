@@ -25,6 +25,7 @@ _CREEP_SIGMAS = 4.0
 # A mover passing a wall disturbs the wall's phase by about this much.
 _STILL_CYCLES = 0.01
 _SIDEBAND_CYCLES = 1.0
+_SIDEBAND_RATIO = 6.0
 
 
 class MoverReport:
@@ -56,6 +57,7 @@ class MoverReport:
         """For each lag, how much of the resolved movers may be left in the static profile."""
         paths, pulse = self.resolved, self._reference.pulse
         error = np.maximum(self._variances[0] - self._noises, 0)[self._is_resolved]
+        error /= np.maximum(np.abs(paths.cycles), 1) ** 2  # Little of a fast one is in the mean.
         misfit = 0.01 * paths.power / np.maximum(np.pi * paths.cycles, 1) ** 2
         lobes = pulse.main_lobe((self._reference.lags[:, None] - paths.delay) / 1.5)
         return lobes @ (threshold * error + misfit)
@@ -154,7 +156,8 @@ class MoverReport:
         """A mover beats against a static path in amplitude too; phase noise only turns it."""
         paths, pulse = self._movers.fit.paths, self._reference.pulse
         overlap = np.sqrt(pulse.main_lobe(paths.delay - paths.delay[index]))
-        # Its other sideband is at the opposite Doppler shift. Further movers would only leak in.
+        # Its other sideband is as strong, at the opposite Doppler shift. The rest would leak in.
+        overlap *= paths.power < _SIDEBAND_RATIO * paths.power[index]
         overlap *= np.abs(np.abs(paths.cycles) - abs(paths.cycles[index])) < _SIDEBAND_CYCLES
         series = overlap @ self._tones + self._rest[index]
         profile = self._movers.profile.astype(np.complex64)[None]

@@ -25,6 +25,8 @@ from testbed_base.arrays import Complex, Real
 
 _MOST_SEARCHES = 16
 _MOST_TRIALS = 4
+# The exact threshold over the median of fewer cells would be beyond the direct path itself.
+_FEWEST_CELLS = 16
 _UNEXPLAINED = 0.15
 
 
@@ -36,7 +38,7 @@ class StaticSearch:
         self._fitter = PathFitter(reference, rows=1)
         self._mask = SidelobeMask(reference.pulse, None)
         self._known_factor = -math.log(pfa)
-        n_cells = max(4, round(len(reference.lags) / reference.pulse.noise_lags))
+        n_cells = max(_FEWEST_CELLS, round(len(reference.lags) / reference.pulse.noise_lags))
         self._measured_factor = math.log(2) * ordered_factor(n_cells, (n_cells + 1) // 2, pfa)
 
     def search(self, profile: Complex, noise: float | None, doubt: Real) -> tuple[PathFit, float]:

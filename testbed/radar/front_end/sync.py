@@ -121,23 +121,24 @@ class Synchroniser:
 
     def _lead(self, magnitude: np.ndarray, strongest: int, threshold: float) -> int:
         """By how many samples the earliest clear path precedes the strongest."""
-        leads = np.arange(min(self._reference.lags[-1], len(magnitude) // 2))
-        power = magnitude.take(strongest + leads, mode="wrap") ** 2
-        sidelobes = np.maximum(8 * self._sidelobes[leads], _WEAKEST_DIRECT_PATH)
-        clear = power > np.maximum(1.5 * threshold, power[0] * sidelobes)
-        clear[1:-1] &= (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])
-        lead = 0
-        peaks = np.flatnonzero(clear[:-1])
-        for peak in peaks[np.argsort(-power[peaks])].tolist():
-            # It may still be the sidelobe of a stronger early path, or one crest of the ringing
-            # that a real receiver puts before a strong one. A path has a quiet stretch behind it.
-            is_sidelobe = power[peak] < 8 * power[lead] * self._sidelobes[abs(lead - peak)]
-            is_ringing = power[peak] < _RINGING * power[0] and (
-                np.median(power[max(peak - self._quiet_lags, 0) : peak]) > _QUIET * power[peak]
+        reach = min(self._reference.lags[-1], len(magnitude) // 2)
+        # Index `reach` is the strongest path, and those above it are earlier.
+        power = magnitude.take(strongest + np.arange(-reach, reach), mode="wrap") ** 2
+        weakest = max(1.5 * threshold, _WEAKEST_DIRECT_PATH * power[reach])
+        inner = power[1:-1]
+        peaks = 1 + np.flatnonzero((inner > weakest) & (inner >= power[:-2]) & (inner >= power[2:]))
+        for peak in peaks[peaks > reach][::-1].tolist():
+            # It may still be the sidelobe of a stronger path, or one crest of the ringing that a
+            # real receiver puts before a strong one. A path has a quiet stretch behind it.
+            stronger = peaks[power[peaks] > power[peak]]
+            sidelobes = power[stronger] * self._sidelobes[np.abs(stronger - peak)]
+            behind = power[max(peak - self._quiet_lags, reach) : peak]
+            is_ringing = power[peak] < _RINGING * power[reach] and (
+                np.median(behind) > _QUIET * power[peak]
             )
-            if peak > lead and not is_sidelobe and not is_ringing:
-                lead = peak
-        return lead
+            if power[peak] > 8 * sidelobes.max(initial=0) and not is_ringing:
+                return int(peak - reach)
+        return 0
 
     def _frequency_offset(self, samples: Samples, start: int) -> tuple[float, CodedWarning | None]:
         reference = self._reference
@@ -173,5 +174,5 @@ def _own_sidelobes(reference: Reference) -> Real:
     frame, template = (np.fft.fft(part.ravel()) for part in (reference.frame, reference.template))
     power = np.abs(np.fft.ifft(frame * template.conj())).astype(float) ** 2
     reach = max(round(reference.pulse.width / 2), 1)
-    around = np.arange(reference.lags[-1])[:, None] + np.arange(-reach, reach + 1)
+    around = np.arange(2 * reference.lags[-1])[:, None] + np.arange(-reach, reach + 1)
     return np.asarray(power.take(around, mode="wrap").max(axis=1) / power[0])

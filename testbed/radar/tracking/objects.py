@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from testbed.radar.result import Detection, RadarObject
 from testbed.radar.tracking.settings import TrackerSettings
@@ -122,7 +123,7 @@ def _near(one: Detection, other: Detection, reach_m: float, reach_mps: float) ->
 
 def _object(detections: Sequence[Detection], group: _Group) -> RadarObject:
     lead = detections[group[0]]
-    fields = vars(lead) | {"detections": tuple(group)}
+    fields: dict[str, Any] = vars(lead) | {"detections": tuple(group)}
     if len(group) == 1:
         return RadarObject(**fields)
     parts = [detections[index] for index in group]
