@@ -5,12 +5,16 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from drivers.radio import Radio, RadioSettings
 from testbed_base.errors import DeviceError, InputError
 from testbed_base.registry import Description, Registry
 from testbed_base.section import Section
+
+Bands = tuple[tuple[float, float], ...]
+# It catches a figure in GHz or MHz that has lost its unit.
+_LOWEST_CARRIER_HZ = 1e5
 
 
 class RadioKeys(Section):
@@ -21,10 +25,14 @@ class RadioKeys(Section):
         default=None, description='The radio\'s address. A Pluto\'s is "ip:..." or "usb:..."'
     )
     sample_rate_hz: float = Field(default=245.76e6, gt=0, description="Transmit and receive")
-    # The floor catches a figure in GHz or MHz that has lost its unit.
-    carrier_hz: float = Field(default=28e9, ge=1e5, description="In the air, after any converter")
+    carrier_hz: float = Field(
+        default=28e9, ge=_LOWEST_CARRIER_HZ, description="In the air, after any converter"
+    )
     tx_gain_db: float = Field(default=-30.0, le=0, description="0 is the radio's loudest")
     max_tx_gain_db: float = Field(default=-10.0, le=0, description="Nothing transmits above this")
+    allowed_bands_hz: Bands | None = Field(
+        default=None, description="[[low, high], ...] in the air: no B99 is sent outside these"
+    )
     rx_gain_db: float = Field(default=20.0, description="Manual receive gain")
     timeout_s: float = Field(
         default=3.0, ge=0.05, le=600, description="Wait for a reply, beyond a capture's time"
@@ -32,6 +40,25 @@ class RadioKeys(Section):
     reconnect_s: float = Field(
         default=10.0, ge=0, le=86400, description="Keep trying a lost link for this long"
     )
+
+    @field_validator("allowed_bands_hz", mode="before")
+    @classmethod
+    def _pairs(cls, bands: Any) -> Any:
+        listed = isinstance(bands, list | tuple)
+        if listed and not (bands and all(_is_band(band) for band in bands)):
+            raise ValueError(
+                "give one or more bands, each a low and a higher frequency in Hz, "
+                "as in [[2.4e9, 2.4835e9]]"
+            )
+        return bands
+
+
+def _is_band(band: Any) -> bool:
+    try:
+        low_hz, high_hz = band
+        return bool(_LOWEST_CARRIER_HZ <= low_hz < high_hz)
+    except (TypeError, ValueError):
+        return False
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
-"""The one way to a transmitter: it holds the transmit limit, and the order of switching."""
+"""The one way to a transmitter: it holds the limits on level and band, and switches in order."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from threading import RLock
 
 import numpy as np
@@ -12,6 +13,7 @@ from drivers.radio import Capture, Radio, RadioSettings, Samples
 from drivers.visa.generator import Generator
 from drivers.visa.instrument import persist
 from testbed.bench.shutdown import uninterrupted
+from testbed.config.bands import check_bands
 from testbed.config.radio import RadioSection, check_transmit_limit
 from testbed_base.cleanup import attempt_all
 from testbed_base.errors import DeviceError, InputError
@@ -47,6 +49,7 @@ class GuardedRadio:
     ) -> None:
         self._radio = radio
         self._limit_db = section.max_tx_gain_db
+        self._bands_hz = section.allowed_bands_hz
         self._reconnect_s = section.reconnect_s
         self._bias = bias
         self._generators = generators
@@ -55,6 +58,7 @@ class GuardedRadio:
         self._switching = RLock()
         self._closing = RLock()
         self._settings: RadioSettings | None = None
+        self._samples: Samples = np.zeros(0, np.complex64)
         self._stops = 0
         self._watched_s = 0.0
         self.rf_on = False
@@ -70,6 +74,9 @@ class GuardedRadio:
     def configure(self, wanted: RadioSettings) -> RadioSettings:
         check_transmit_limit(wanted.tx_gain_db, self._limit_db)
         self._check_open()
+        if self.rf_on and self._settings:
+            in_the_air = replace(wanted, doppler_sign=self._settings.doppler_sign)
+            check_bands(self._bands_hz, self._samples, in_the_air)
         with self._off_on_fault():
             self._on_carrier(wanted.carrier_hz)
             self._settings = chosen = self._radio.configure(wanted)
@@ -92,6 +99,7 @@ class GuardedRadio:
                 f"samples to transmit must be finite and within 1.0 in magnitude, but reach "
                 f"{peak:g}; scale them down"
             )
+        check_bands(self._bands_hz, samples, self._settings)
         with self._off_on_fault():
             if self._bias and not self._bias.is_up:
                 self._radio.mute()
@@ -106,6 +114,7 @@ class GuardedRadio:
                         if not was_on:
                             self.off()
                         raise
+                    self._samples = np.array(samples)
                     self._watched_s, self.fault = time.monotonic(), None
             if stops != self._stops:  # Another thread asked for off meanwhile, and that wins.
                 self.off()

@@ -14,6 +14,7 @@ from testbed.bench.acquisition.loop import Loop
 from testbed.bench.acquisition.processing import Job, ProcessingSetup, ReferenceFrame, pool_for
 from testbed.bench.corrections.apply import stored_calibrations
 from testbed.bench.devices import Devices, open_devices
+from testbed.config.bands import check_bands
 from testbed.config.load import load_config, split_override, with_overrides
 from testbed.config.schema import BenchConfig
 from testbed.radar.geometry import Coverage
@@ -92,7 +93,7 @@ class Bench(Acquisition):
 
         Settings that are refused change nothing. Naming other devices ends the run.
         """
-        _frame_for(config)  # An impossible waveform does not even interrupt the run.
+        frame_for(config)  # An impossible waveform does not even interrupt the run.
         if _wiring(config) != _wiring(self._config):
             self.stop()
             with self._control:
@@ -130,7 +131,7 @@ class Bench(Acquisition):
             self._recorder.close()
 
     def _connect(self, config: BenchConfig) -> None:
-        _frame_for(config)  # An impossible waveform is refused before any device is touched.
+        frame_for(config)  # An impossible waveform is refused before any device is touched.
         devices = open_devices(config)
         try:
             setup = _set_up(devices, config, None)
@@ -154,6 +155,8 @@ class Bench(Acquisition):
     def _change(self, config: BenchConfig) -> None:
         devices, before = self._devices, self._setup
         try:
+            if _shape(config) != _shape(self._config) and config.radio != self._config.radio:
+                devices.radio.mute()  # The last frame must not go out at the next one's settings.
             setup = _set_up(devices, config, before)
             if self._rf_wanted and (_signal(setup) != _signal(before) or not devices.rf_on):
                 self._transmit(setup)
@@ -208,13 +211,24 @@ class Bench(Acquisition):
             self.stop_recording()
 
 
-def _frame_for(config: BenchConfig) -> Frame:
-    return make_frame(config.waveform, config.radio.sample_rate_hz)
+def frame_for(config: BenchConfig) -> Frame:
+    """The bench's frame, if it can be made and may be sent."""
+    radio = config.radio
+    frame = make_frame(config.waveform, radio.sample_rate_hz)
+    in_the_air = replace(
+        radio.settings(), doppler_sign=config.converter.sign if config.converter else 1
+    )
+    check_bands(radio.allowed_bands_hz, frame.samples, in_the_air)
+    return frame
 
 
 def _wiring(config: BenchConfig) -> object:
     radio = config.radio.model_dump(exclude=_TUNABLE)
     return radio, config.converter, config.amplifier, config.instruments
+
+
+def _shape(config: BenchConfig) -> object:
+    return config.waveform, config.radio.sample_rate_hz
 
 
 def _signal(setup: ProcessingSetup) -> object:
@@ -223,7 +237,7 @@ def _signal(setup: ProcessingSetup) -> object:
 
 
 def _tune(devices: Devices, config: BenchConfig) -> tuple[Frame, RadioSettings]:
-    frame = _frame_for(config)
+    frame = frame_for(config)
     devices.set_transmit_limit(config.radio.max_tx_gain_db)
     settings = devices.radio.configure(config.radio.settings(frame.b99_hz))
     if not math.isclose(settings.sample_rate_hz, frame.sample_rate_hz, rel_tol=_RATE_ROUNDING):

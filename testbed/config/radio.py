@@ -42,7 +42,7 @@ def check_transmit_limit(tx_gain_db: float, max_tx_gain_db: float) -> None:
     if not tx_gain_db <= max_tx_gain_db:  # Written so that NaN fails too.
         raise BadKeysError(
             f"a transmit gain of {tx_gain_db:g} dB is above the limit of {max_tx_gain_db:g} dB; "
-            "lower radio.tx_gain_db, or raise BadKeysError.max_tx_gain_db if the bench can take it",
+            "lower radio.tx_gain_db, or raise radio.max_tx_gain_db if the bench can take it",
             "tx_gain_db",
             "max_tx_gain_db",
         )

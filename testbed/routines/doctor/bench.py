@@ -10,6 +10,7 @@ from drivers.radio import RadioSettings
 from drivers.visa.settings import ROLE_NAMES, Role
 from testbed.bench.emulation import serve_instruments
 from testbed.bench.instruments import BenchInstruments, check_wiring
+from testbed.bench.live import frame_for
 from testbed.config.schema import BenchConfig
 from testbed.routines.doctor.diagnosis import Diagnosis, probe
 from testbed.waveform.frame import make_frame
@@ -46,7 +47,7 @@ def check_devices(config: BenchConfig) -> Iterator[Diagnosis]:
 def _waveform(config: BenchConfig) -> str:
     check_wiring(config)
     radio = config.radio
-    frame = make_frame(config.waveform, radio.sample_rate_hz)
+    frame = frame_for(config)
     return (
         f"{config.waveform.kind}, {frame.b99_hz / 1e6:.3g} MHz "
         f"at {radio.carrier_hz / 1e9:.6g} GHz, "
