@@ -68,7 +68,7 @@ class Commands:
             action.setEnabled(enabled)
             if action in self._buttons:
                 self._buttons[action].setEnabled(enabled)
-        for control in (top.benches, *top.waveforms.values()):
+        for control in (top.benches, top.other_waveforms, *top.waveforms.values()):
             control.setEnabled(live)
         if not session.worker.busy:
             top.record.setChecked(status.recording is not None)

@@ -98,11 +98,21 @@ class MainWindow(WindowParts):
         for panel in self.findChildren(PlotPanel):
             panel.picture_wanted.connect(self.exports.export_plot)
         self.draft.previewed.connect(self.radar.show_coverage)
-        self.top.waveform_chosen.connect(lambda kind: self._set("waveform.kind", kind))
+        self.top.waveform_chosen.connect(self._choose_waveform)
         self.replay_bar.receiver_chosen.connect(lambda kind: self._set("receiver.kind", kind))
 
     def _set(self, key: str, value: str) -> None:
         self.source.change({key: value})
+
+    def _choose_waveform(self, kind: str) -> None:
+        def send(path: Path) -> None:
+            self.source.change({"waveform.kind": kind, "waveform.file": path})
+
+        if "file" in WAVEFORMS[kind].keys.model_fields:
+            self.top.show_waveform(self.source.config.waveform.kind)  # Until there is a file.
+            self.dialogs.open_file("Choose the frame to send", (), send)
+        else:
+            self._set("waveform.kind", kind)
 
     def _clear(self) -> None:
         for part in (self.radar, self.signal, self.status_line):

@@ -13,6 +13,7 @@ from testbed.config.load import preset_names
 from testbed.waveform.description import WAVEFORMS
 
 RF_OFF_KEY = "Esc"
+_WAVEFORM_BUTTONS = 3
 _LAMP_ROLES = {
     Rf.UNREACHED: "lamp-off",
     Rf.OFF: "lamp-off",
@@ -33,10 +34,19 @@ class TopBar(QWidget):
         self.benches.activated.connect(lambda: self.bench_chosen.emit(self.benches.currentData()))
         self.start = button("▶  Start", "Transmit and run the radar (F5)", role="go")
         self.stop = button("■  Stop", "End the run and turn RF off (F6)")
+        kinds = list(WAVEFORMS.found)
         self.waveforms = {
-            kind: button(kind.upper(), f"Send {kind.upper()}", partial(self._choose, kind))
-            for kind in WAVEFORMS.found
+            kind: button(_short(kind), f"Send {kind.upper()}", partial(self._choose, kind))
+            for kind in kinds[:_WAVEFORM_BUTTONS]
         }
+        self.other_waveforms = others = Choice()
+        others.setMinimumContentsLength(5)
+        set_tip(others, "Send another waveform, or a frame from a file")
+        others.addItem("Other")
+        for kind in kinds[_WAVEFORM_BUTTONS:]:
+            others.addItem(_short(kind), kind)
+        others.activated.connect(lambda: self._choose(others.currentData() or self._chosen))
+        self._chosen = kinds[0]
         self.record = button("●  Record", "Save every capture as SigMF (Ctrl+R)", role="record")
         for toggle in (*self.waveforms.values(), self.record):
             toggle.setCheckable(True)
@@ -53,7 +63,7 @@ class TopBar(QWidget):
         self.setLayout(
             row(
                 *(label("Bench", "muted"), self.benches, self.start, self.stop, None),
-                row(*self.waveforms.values(), spacing=1),
+                row(*self.waveforms.values(), others, spacing=1),
                 *(None, self.record, self.replay, self.export, None, self.lamp, self.rf_off),
                 margin=4,
             )
@@ -72,6 +82,8 @@ class TopBar(QWidget):
     def show_waveform(self, chosen: str) -> None:
         for kind, toggle in self.waveforms.items():
             toggle.setChecked(kind == chosen)
+        self._chosen = chosen
+        self.other_waveforms.setCurrentIndex(max(self.other_waveforms.findData(chosen), 0))
 
     def show_rf(self, state: Rf) -> None:
         self.lamp.setText(state)
@@ -80,3 +92,7 @@ class TopBar(QWidget):
     def _choose(self, kind: str) -> None:
         self.show_waveform(kind)
         self.waveform_chosen.emit(kind)
+
+
+def _short(kind: str) -> str:
+    return kind.upper().removesuffix("-OFDM")

@@ -7,13 +7,15 @@ from testbed.waveform.frame import make_frame
 
 def preview(config: BenchConfig) -> Coverage:
     """InputError for a waveform or a map that cannot be built."""
-    waveform, radio = config.waveform, config.radio
+    radio = config.radio
+    frame = make_frame(config.waveform, radio.sample_rate_hz)
+    waveform = frame.settings
     return coverage(
         waveform.symbols,
         waveform.symbol_length,
         waveform.guard_length,
         radio.sample_rate_hz,
         radio.carrier_hz,
-        make_frame(waveform, radio.sample_rate_hz).b99_hz,
+        frame.b99_hz,
         config.receiver,
     )

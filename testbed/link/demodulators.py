@@ -30,10 +30,17 @@ class Demodulated:
     warnings: Warnings
 
 
+def require_data(frame: Frame) -> None:
+    if not frame.points.size:
+        raise InputError(
+            f'waveform.kind "{frame.settings.kind}" carries no data that is known; '
+            "choose another for the link"
+        )
+
+
 def demodulate_symbols(samples: Samples, frame: Frame, known_symbols: int) -> Demodulated:
     """Synchronise on the frame's first `known_symbols`, then run its waveform's receiver."""
-    if not frame.points.size:
-        raise InputError(f"{frame.settings.kind} carries no data; choose another waveform.kind")
+    require_data(frame)
     length, guard = frame.settings.symbol_length, frame.settings.guard_length
     spacing = length + guard
     if len(samples) < 2 * spacing + 2:

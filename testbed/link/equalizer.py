@@ -18,6 +18,17 @@ def equalize(values: Complex, sent: Complex, frame: Frame) -> Complex:
     No point takes part in the estimate of its own tap, so noise cannot be fitted away and
     a short capture does not flatter the EVM.
     """
+    waveform, keys = frame.waveform, frame.keys
+    if not waveform.precoded:
+        return _equalized(values, sent, frame)
+    # One unknown point hides every subcarrier of its symbol. The pilots among such a symbol's
+    # points still give its phase, afterwards.
+    whole = sent * sent.all(axis=1, keepdims=True)
+    points = waveform.decode(keys, _equalized(values, waveform.precode(keys, whole), frame))
+    return points * np.exp(-1j * np.angle(np.sum(points * sent.conj(), axis=1, keepdims=True)))
+
+
+def _equalized(values: Complex, sent: Complex, frame: Frame) -> Complex:
     # FM and CE carry their data in phase differences, which the carrier's phase does not reach.
     if frame.waveform.coherent:
         values = values * np.exp(-1j * _common_phase_rad(values, sent))[:, None]

@@ -1,6 +1,6 @@
 """A user's bytes in a frame.
 
-Training symbols, and for CP-OFDM pilot subcarriers, keep the seeded frame's data, so the
+Training symbols, and pilots where the carrier's phase matters, keep the seeded frame's data, so the
 receiver needs only the bench's settings. The other points carry a packet, XORed with the seeded
 bits so that any bytes give the same spectrum and sidelobes as random data.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.radio import Samples
-from testbed.link.demodulators import demodulate_symbols
+from testbed.link.demodulators import demodulate_symbols, require_data
 from testbed.link.equalizer import equalize
 from testbed.waveform import qam
 from testbed.waveform.frame import Frame, make_frame
@@ -101,6 +101,7 @@ def _unpack(packet: bytes) -> Message:
 
 
 def _require_capacity(frame: Frame) -> int:
+    require_data(frame)
     if (capacity := message_capacity(frame)) == 0:
         raise InputError("this frame is too short to carry a message; raise waveform.symbols")
     return capacity

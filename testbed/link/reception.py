@@ -55,6 +55,11 @@ def evm_to_db(evm_percent: float) -> float:
     return float(20 * np.log10(max(evm_percent / 100, 1e-8)))
 
 
+def constellation_name(frame: Frame) -> str:
+    order = frame.settings.qam_order
+    return f"{order}-QAM" if order > 2 else "pi/2-BPSK" if frame.waveform.precoded else "BPSK"
+
+
 def data_rate_bps(frame: Frame) -> float:
     """Uncoded bits a second, with the guards' time counted."""
     bits = frame.points.size * qam.bits_per_symbol(frame.settings.qam_order)

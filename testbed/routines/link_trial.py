@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.radio import Capture, Radio
+from testbed.link.demodulators import require_data
 from testbed.link.message import capture_length, message_frame, read_message, split_message
 from testbed.link.reception import Reception, demodulate
 from testbed.waveform.frame import Frame
@@ -26,6 +27,9 @@ class LinkTrial:
     # A dict keeps each warning once, in order.
     warnings: dict[CodedWarning, None] = field(default_factory=dict)
     _squared_evm: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_data(self.frame)  # Before RF comes on.
 
     @property
     def evm_percent(self) -> float:

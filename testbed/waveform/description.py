@@ -14,6 +14,7 @@ from testbed.waveform.keys import WaveformKeys
 from testbed_base.arrays import Complex, Indices
 from testbed_base.errors import InputError
 from testbed_base.registry import Description, Registry
+from testbed_base.warning import Warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +25,14 @@ class Modulated:
         samples: Shape (symbols, guard_length + symbol_length), guard first, with a peak of 1.0.
         subcarriers: The bins, of a transform of length N, that carry data.
         points: The QAM points on them, shape (symbols, len(subcarriers)).
+        warnings: Doubts about the samples, which go with every result.
     """
 
     samples: NDArray[np.complexfloating]
     subcarriers: Indices | None = None
     points: Complex | None = None
     modulation_index: float | None = None
+    warnings: Warnings = ()
 
     @cached_property
     def b99(self) -> float:
@@ -46,11 +49,16 @@ class Waveform(Description, ABC, Generic[KeysT]):
     Attributes:
         constant_envelope: Whether its sweep gives the amplifier's own compression curve.
         coherent: Whether the carrier's phase turns its data, so that the link must follow it.
+        precoded: Whether it has its own `precode` and `decode`.
+        seeded: Whether its keys alone fix its frame. If not, as with a file, `modulate` is asked
+            each time, and chooses the bandwidth and the number of symbols itself.
     """
 
     keys: ClassVar[type[WaveformKeys]] = WaveformKeys
     constant_envelope = False
     coherent = True
+    precoded = False
+    seeded = True
 
     @abstractmethod
     def modulate(self, keys: KeysT, sample_rate_hz: float, points: Complex | None) -> Modulated:
@@ -61,13 +69,21 @@ class Waveform(Description, ABC, Generic[KeysT]):
         """
 
     def demodulate(self, keys: KeysT, windows: Samples, subcarriers: Indices) -> Complex:
-        """The points of each symbol before equalisation, shape (symbols, len(subcarriers)).
+        """The subcarriers of each symbol before equalisation, shape (symbols, len(subcarriers)).
 
         Args:
             windows: Shape (symbols, N + 1): the sample before each symbol, then the symbol. They
                 may open a few samples back in the prefix, which the link undoes.
         """
         raise InputError(f"{keys.kind} has no demodulator; choose another waveform.kind")
+
+    def precode(self, keys: KeysT, points: Complex) -> Complex:
+        """What the subcarriers carry for these points, in the same shape and with their power."""
+        return points
+
+    def decode(self, keys: KeysT, values: Complex) -> Complex:
+        """The inverse of `precode`, applied after equalisation."""
+        return values
 
 
 def seeded_points(keys: WaveformKeys, per_symbol: int) -> Complex:

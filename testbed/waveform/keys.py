@@ -21,7 +21,9 @@ class WaveformKeys(Section):
         default=128, ge=2, multiple_of=2, description="Na, mirror images included (FM and CE)"
     )
     first_subcarrier: int = Field(default=1, ge=1, description="k0: the lowest one (FM and CE)")
-    qam_order: Literal[4, 16, 64, 256] = Field(default=16, description="Constellation size")
+    qam_order: Literal[2, 4, 16, 64, 256] = Field(
+        default=16, description="Constellation size. 2 is BPSK, and pi/2-BPSK in DFT-s-OFDM"
+    )
     bandwidth_hz: float | None = Field(
         default=95.04e6, gt=0, description="B99: the band that holds 99 % of the power"
     )
@@ -50,6 +52,10 @@ class WaveformKeys(Section):
                 "guard_length",
                 "symbol_length",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_size(self) -> "WaveformKeys":
         n_samples = self.symbols * (self.symbol_length + self.guard_length)
         if n_samples > MAX_FRAME_SAMPLES:
             raise BadKeysError(

@@ -1,8 +1,8 @@
 """The `[waveform]` table of a bench file: the common keys, and those of every waveform."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import StringConstraints
+from pydantic import StringConstraints, model_validator
 
 from testbed.waveform.description import WAVEFORMS
 from testbed.waveform.keys import WaveformKeys
@@ -19,3 +19,8 @@ else:
 @WAVEFORMS.table("kind")
 class WaveformSettings(WaveformKeys):
     """What one frame looks like."""
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        """Left to the chosen waveform's own keys."""
+        return self

@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 
 
@@ -35,3 +36,17 @@ def test_too_much_gain_lights_the_clipping_lamp(user):
     user.type(user.field("radio.rx_gain_db").editor, "45 dB")
     user.until(lambda: meter.lamp.text() == "CLIPPING")
     user.until(lambda: "clipped" in user.window.status_line.warnings.text())
+
+
+def test_the_other_waveforms_are_in_a_list_and_a_file_is_asked_for(user, tmp_path):
+    top = user.window.top
+    user.start()
+    user.choose(top.other_waveforms, "CHIRP")
+    chirp = user.next_result(lambda result: result.frame.settings.kind == "chirp").frame
+    np.save(tmp_path / "mine.npy", chirp.samples[:20].ravel())
+    user.choose(top.other_waveforms, "FILE")
+    assert top.other_waveforms.currentText() == "CHIRP"
+    user.answer(tmp_path / "mine.npy")
+    user.next_result(lambda result: result.frame.settings.symbols == 20)
+    user.until(lambda: top.other_waveforms.currentText() == "FILE")
+    assert not any(button.isChecked() for button in top.waveforms.values())

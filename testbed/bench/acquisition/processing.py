@@ -105,7 +105,10 @@ class ProcessingSetup:
 
     def process(self, capture: Capture, cpi: int) -> Result:
         """Any number of threads may call this at once."""
-        return self.corrector.result(self.receivers.process(self.corrector.capture(capture), cpi))
+        result = self.corrector.result(self.receivers.process(self.corrector.capture(capture), cpi))
+        if self.frame and self.frame.warnings:
+            return replace(result, warnings=(*result.warnings, *self.frame.warnings))
+        return result
 
 
 class Job(NamedTuple):

@@ -35,6 +35,7 @@ from testbed.bench.recording.source import Overrides, reprocessed
 from testbed.bench.recording.stored_settings import absent_plugins, stored_config
 from testbed.config.schema import BenchConfig
 from testbed.files import open_capture
+from testbed.waveform.description import WAVEFORMS
 from testbed.waveform.frame import Frame, make_frame
 from testbed_base.errors import InputError
 from testbed_base.warning import Code, CodedWarning, Warnings, coded
@@ -248,6 +249,8 @@ def _part_paths(path: Path) -> list[Path]:
 
 def _rebuilt_frame(config: BenchConfig, rate_hz: float, reference: ReferenceFrame) -> Frame | None:
     """The frame with its data, for the link. Only the stored samples serve the radar."""
+    if not WAVEFORMS[config.waveform.kind].seeded:
+        return None
     with suppress(InputError):
         frame = make_frame(config.waveform, rate_hz)
         stored = reference.samples

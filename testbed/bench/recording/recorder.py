@@ -164,7 +164,7 @@ class Recorder:
     def _frame_name(self, setup: ProcessingSetup) -> str:
         frame = setup.frame
         assert frame is not None
-        key = (frame.settings, frame.sample_rate_hz)
+        key = (frame.settings, frame.sample_rate_hz, frame.digest)
         if key not in self._frame_names:
             name = file_stem("frame", len(self._frame_names))
             with nullcontext() if self._frame_names else _taking(self.folder / name):

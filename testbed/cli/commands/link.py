@@ -102,12 +102,13 @@ def _data_to_send(text: str | None, send: Path | None, output: Path | None) -> b
 
 
 def _summary(session: "LinkTrial") -> dict[str, Any]:
-    from testbed.link.reception import data_rate_bps, evm_to_db
+    from testbed.link.reception import constellation_name, data_rate_bps, evm_to_db
 
     assert session.latest is not None
     return {
         "waveform": session.frame.settings.kind,
         "qam_order": session.frame.settings.qam_order,
+        "constellation": constellation_name(session.frame),
         "evm_db": evm_to_db(session.evm_percent),
         "evm_percent": session.evm_percent,
         "bit_error_rate": session.bit_errors / session.bits,
@@ -122,7 +123,7 @@ def _summary(session: "LinkTrial") -> dict[str, Any]:
 
 def _print_summary(summary: dict[str, Any]) -> None:
     lines = {
-        "Waveform": f"{summary['waveform'].upper()}, {summary['qam_order']}-QAM",
+        "Waveform": f"{summary['waveform'].upper()}, {summary['constellation']}",
         "Data rate": f"{summary['data_rate_bps'] / 1e6:.4g} Mb/s",
         "EVM": f"{summary['evm_db']:.1f} dB ({summary['evm_percent']:.3g} %)",
         "Bit error rate": f"{summary['bit_error_rate']:.3g} "

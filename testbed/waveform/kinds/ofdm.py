@@ -1,4 +1,4 @@
-"""What FM-OFDM, CE-OFDM and CP-OFDM share: their keys, and meeting a bandwidth."""
+"""What our own waveforms share: the keys of those built on OFDM, and meeting a bandwidth."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -7,7 +7,7 @@ from typing import Self
 from pydantic import model_validator
 
 from testbed.waveform import bandwidth
-from testbed.waveform.description import Modulated
+from testbed.waveform.description import KeysT, Modulated
 from testbed.waveform.keys import WaveformKeys
 from testbed_base.errors import BadKeysError, InputError
 
@@ -33,7 +33,7 @@ class OfdmKeys(WaveformKeys):
         return self
 
 
-def wanted_b99(keys: OfdmKeys, sample_rate_hz: float) -> float:
+def wanted_b99(keys: WaveformKeys, sample_rate_hz: float) -> float:
     """As a fraction of the sample rate. An index stands for the B99 that FM-OFDM has with it."""
     if keys.bandwidth_hz is not None:
         return keys.bandwidth_hz / sample_rate_hz
@@ -43,8 +43,8 @@ def wanted_b99(keys: OfdmKeys, sample_rate_hz: float) -> float:
 
 @lru_cache(maxsize=8)
 def match_b99(
-    build: Callable[[OfdmKeys, float], Modulated],
-    keys: OfdmKeys,
+    build: Callable[[KeysT, float], Modulated],
+    keys: KeysT,
     sample_rate_hz: float,
     guess: float,
 ) -> Modulated:
