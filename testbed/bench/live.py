@@ -250,8 +250,8 @@ def _set_up(
 ) -> ProcessingSetup:
     """Set the radio and build the processing for `config`, keeping what `before` shares with it."""
     old = before.config if before else None
-    if before and old and (old.waveform, old.radio) == (config.waveform, config.radio):
-        assert before.frame is not None
+    same = old and (old.waveform, old.radio) == (config.waveform, config.radio)
+    if before and same and before.frame and before.frame.waveform.seeded:  # A file may change.
         frame, settings = before.frame, before.settings
     else:
         frame, settings = _tune(devices, config)

@@ -44,7 +44,8 @@ def test_the_other_waveforms_are_in_a_list_and_a_file_is_asked_for(user, tmp_pat
     user.choose(top.other_waveforms, "CHIRP")
     chirp = user.next_result(lambda result: result.frame.settings.kind == "chirp").frame
     np.save(tmp_path / "mine.npy", chirp.samples[:20].ravel())
-    user.choose(top.other_waveforms, "FILE")
+    top.other_waveforms.setCurrentText("FILE")
+    top.other_waveforms.activated.emit(top.other_waveforms.currentIndex())
     assert top.other_waveforms.currentText() == "CHIRP"
     user.answer(tmp_path / "mine.npy")
     user.next_result(lambda result: result.frame.settings.symbols == 20)

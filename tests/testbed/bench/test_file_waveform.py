@@ -98,3 +98,16 @@ def test_a_file_at_another_rate_is_sent_only_when_asked(tmp_path):
         frame_from(sending(path, **slower))
     with Bench.open(sending(path, **slower, **{"waveform.file_sample_rate_hz": 10e6})) as bench:
         assert "file-overridden" in next(iter(bench.run(frames=1))).warning_codes
+
+
+def test_a_changed_file_is_sent_and_recorded_as_a_new_frame(tmp_path):
+    np.save(path := tmp_path / "mine.npy", own_frame(0))
+    with Bench.open(sending(path)) as bench:
+        bench.start_recording(tmp_path / "take")
+        live, first = list(bench.run(frames=1)), bench.frame
+        assert frame_from(bench.config) is first
+        np.save(path, own_frame(1))
+        live += bench.run(frames=1)
+        assert not np.allclose(bench.frame.samples, first.samples)
+    with Replay.open(tmp_path / "take") as replay:
+        assert [r.detections for r in replay.run()] == [r.detections for r in live]
