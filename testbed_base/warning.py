@@ -33,6 +33,7 @@ class Code(StrEnum):
     FILE_LAYOUT_GUESSED = "file-layout-guessed"
     FILE_DATATYPE_DOUBTED = "file-datatype-doubted"
     FILE_OVERRIDDEN = "file-overridden"
+    FLAG_IGNORED = "flag-ignored"
     FILE_UNKNOWN_EXTENSION = "file-unknown-extension"
     PLUGIN_ABSENT = "plugin-absent"
     CARRIER_BORROWED = "carrier-borrowed"
@@ -40,6 +41,7 @@ class Code(StrEnum):
 
     SPECTRUM_INVERTED = "spectrum-inverted"
     CONSTANT_ENVELOPE_INPUT = "constant-envelope-input"
+    POOR_FIT = "poor-fit"
     DC_REMOVED = "dc-removed"
     SCALES_DIFFER = "scales-differ"
 

@@ -1,4 +1,4 @@
-"""SigMF archives. A plain tar is read in place, a compressed one in memory; none is extracted."""
+"""SigMF and iq-tar archives. A plain tar is read in place, any other in memory."""
 
 import bz2
 import gzip
@@ -11,10 +11,12 @@ import zipfile
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
+from testbed.files.iq_tar import read_iq_tar
 from testbed.files.limits import MAX_ARCHIVE_MEMBERS, MAX_METADATA_BYTES, check_loadable
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents
-from testbed.files.sigmf import DATA, META, Dataset, interpret
+from testbed.files.sigmf import DATA, META, interpret
+from testbed.files.store import Dataset
 from testbed_base.textfile import check_size, decode_text, excerpt, parse_json
 from testbed_base.warning import Code
 
@@ -26,7 +28,12 @@ DECOMPRESSORS: dict[bytes, Callable[[BinaryIO], Any]] = {
 
 
 def is_tar(head: bytes) -> bool:
-    return head[257:262] == b"ustar"
+    """The oldest kind, which an FSW writes, has no mark; only its header's checksum shows it."""
+    try:
+        tarfile.TarInfo.frombuf(head[: tarfile.BLOCKSIZE], "utf-8", "replace")
+    except tarfile.HeaderError:
+        return head[257:262] == b"ustar"
+    return True
 
 
 def read_compressed_tar(stream: io.BufferedIOBase, request: Request) -> Contents:
@@ -40,7 +47,7 @@ def read_compressed_tar(stream: io.BufferedIOBase, request: Request) -> Contents
             request.warn(Code.FILE_CUT_OFF, "the archive is cut off; it is read as far as it goes")
     content.seek(0)
     if not is_tar(content.read(512)):
-        raise request.error("is compressed, but not a SigMF archive; decompress it first")
+        raise request.error("is compressed, but not a tar archive; decompress it first")
     return read_tar(content, request)
 
 
@@ -102,13 +109,39 @@ def _read_recording(
     sizes: Mapping[str, int], locate: Callable[[str], Dataset], request: Request
 ) -> Contents:
     # macOS adds a ._ twin of each file, which holds no metadata of ours.
-    stems = [
-        name.removesuffix(META)
-        for name in sizes
-        if name.endswith(META) and not posixpath.basename(name).startswith("._")
-    ]
-    if not stems:
-        raise request.error(f"holds no {META} file, so it is cut off or is not a SigMF archive")
+    names = [name for name in sizes if not posixpath.basename(name).startswith("._")]
+    if stems := [name.removesuffix(META) for name in names if name.endswith(META)]:
+        return _read_sigmf(stems, sizes, locate, request)
+    if parameters := [name for name in names if name.lower().endswith(".xml")]:
+        xml = request.one_of(parameters, "recordings") if parameters[1:] else parameters[0]
+        return _read_iq_tar(xml, names, sizes, locate, request)
+    raise request.error(
+        f"holds no {META} or .xml file, so it is cut off, or is neither SigMF nor iq-tar; "
+        "copy it again, or unpack it"
+    )
+
+
+def _read_iq_tar(
+    xml: str,
+    names: list[str],
+    sizes: Mapping[str, int],
+    locate: Callable[[str], Dataset],
+    request: Request,
+) -> Contents:
+    def find(name: str) -> Dataset:
+        # A file that was renamed inside the archive is still the only one that can be meant.
+        data = [each for each in names if not each.lower().endswith((".xml", ".xslt"))]
+        data = [each for each in data if posixpath.basename(each) == name] or data
+        if len(data) != 1:
+            raise request.error(f"has no data file {excerpt(name, 300)}; copy it again")
+        return locate(data[0])
+
+    return read_iq_tar(_text(xml, sizes, locate, request), find, request)
+
+
+def _read_sigmf(
+    stems: list[str], sizes: Mapping[str, int], locate: Callable[[str], Dataset], request: Request
+) -> Contents:
     by_name = {posixpath.basename(stem): stem for stem in stems}
     if len(by_name) < len(stems) or request.variable in stems:
         by_name = {stem: stem for stem in stems}
@@ -121,7 +154,13 @@ def _read_recording(
         return locate(member)
 
     source = f"{request.path}: {excerpt(stem + META, 300)}"
-    check_size(sizes[stem + META], MAX_METADATA_BYTES, source)
-    meta = locate(stem + META)
-    meta.file.seek(meta.offset_bytes)
-    return interpret(parse_json(decode_text(meta.file.read(meta.n_bytes)), source), find, request)
+    return interpret(parse_json(_text(stem + META, sizes, locate, request), source), find, request)
+
+
+def _text(
+    name: str, sizes: Mapping[str, int], locate: Callable[[str], Dataset], request: Request
+) -> str:
+    check_size(sizes[name], MAX_METADATA_BYTES, f"{request.path}: {excerpt(name, 300)}")
+    member = locate(name)
+    member.file.seek(member.offset_bytes)
+    return decode_text(member.file.read(member.n_bytes))

@@ -1,12 +1,13 @@
 """Finds the samples among named arrays of any shape, for NumPy's and MATLAB's files alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from testbed.files.likeness import check_likeness
 from testbed.files.limits import check_loadable
-from testbed.files.names import iq_pairs
-from testbed.files.raw import datatype_named
+from testbed.files.names import iq_pairs, is_angle, is_other_quantity
+from testbed.files.raw import wants_real
 from testbed.files.request import Request
 from testbed_base.warning import Code
 
@@ -47,7 +48,15 @@ def choose_array(arrays: Mapping[str, np.ndarray], request: Request) -> np.ndarr
     real, imaginary = (np.squeeze(usable[name]) for name in chosen)
     if real.shape != imaginary.shape or set(chosen) & set(complex_names):
         raise request.error(f"{' and '.join(chosen)} are not I and Q of one size; check the names")
+    _check_names(chosen, request)
+    if real.ndim == 1:
+        check_likeness(real, imaginary, request)
     return paired(real, imaginary)
+
+
+def _check_names(names: Sequence[str], request: Request) -> None:
+    if all(map(is_other_quantity, names)) and any(map(is_angle, names)):
+        raise request.error(f"{' and '.join(names)} are not I and Q; save a complex vector")
 
 
 def paired(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -84,12 +93,18 @@ def _components(array: np.ndarray, request: Request) -> np.ndarray:
         check_loadable(array.nbytes, request.path)
         names = array.dtype.names
         order = next(iter(iq_pairs(names)), (0, 1))
+        _check_names(names, request)
+        if not iq_pairs(names) and array.ndim == 1:
+            check_likeness(array[names[0]], array[names[1]], request)
         return np.stack([array[names[index]] for index in order], axis=-1)
     if array.dtype.kind == "c":
         return array[..., None].view(array.real.dtype)
     if array.ndim > 1 and 2 in (array.shape[-1], array.shape[0]):
-        return array if array.shape[-1] == 2 else np.moveaxis(array, 0, -1)
-    if request.datatype and not datatype_named(request.datatype, request).is_complex:
+        pairs = array if array.shape[-1] == 2 else np.moveaxis(array, 0, -1)
+        if pairs.ndim == 2:
+            check_likeness(pairs[:, 0], pairs[:, 1], request)
+        return pairs
+    if wants_real(request):
         return array[..., None]
     if request.datatype and array.ndim == 1:
         if len(array) % 2:

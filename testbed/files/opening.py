@@ -2,22 +2,25 @@
 
 import math
 import os
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from testbed.files import archive, sigmf
-from testbed.files.matlab import is_hdf5, read_mat
+from testbed.files import archive, iq_tar, sdriq, sigmf, wav, wv
+from testbed.files.foreign_formats import refuse_foreign
+from testbed.files.limits import MAX_METADATA_BYTES
+from testbed.files.matlab import is_mat, read_mat
 from testbed.files.numpy_files import read_npy, read_npz
 from testbed.files.plausibility import full_scale_of, type_doubt
-from testbed.files.raw import datatype_in_name, read_raw
+from testbed.files.raw import datatype_in_name, read_raw, wants_real
 from testbed.files.request import Request
 from testbed.files.runs import join_runs
 from testbed.files.sample_file import Contents, SampleFile, Segment
 from testbed.files.table import is_text, read_table
 from testbed_base.errors import InputError
-from testbed_base.textfile import reading
+from testbed_base.textfile import read_text, reading
 from testbed_base.units import format_quantity
 from testbed_base.warning import Code
 
@@ -25,6 +28,15 @@ _HEAD_BYTES = 2**15
 _STEM_ENDS = (sigmf.META, sigmf.DATA, ".sigmf-", ".sigmf", ".")
 _ARCHIVE_ENDS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _TABLE_ENDS = (".csv", ".tsv", ".txt")
+_MARKS: dict[str, Callable[[bytes], bool]] = {
+    ".npy": lambda head: head.startswith(b"\x93NUMPY"),
+    ".mat": is_mat,
+    ".tar": archive.is_tar,
+    ".wav": wav.is_wav,
+    ".wv": wv.is_wv,
+    ".sdriq": sdriq.is_sdriq,
+    ".xml": iq_tar.is_parameter_file,
+}
 
 
 def open_capture(
@@ -77,13 +89,27 @@ def _read(request: Request, files: ExitStack, fallback_datatype: str | None) -> 
     name = request.path.name.lower()
     if not head:
         raise request.error("is empty; record or copy it again")
-    _refuse_foreign(head, request)
-    if head.startswith(b"\x93NUMPY") or name.endswith(".npy"):
-        return read_npy(file, request)
-    if head.startswith(b"MATLAB ") or is_hdf5(head) or name.endswith(".mat"):
-        return read_mat(file, head, request)
-    if archive.is_tar(head) or name.endswith(".sigmf"):
-        return archive.read_tar(file, request)
+    refuse_foreign(head, request)
+    readers: dict[str, Callable[[], Contents]] = {
+        ".npy": lambda: read_npy(file, request),
+        ".mat": lambda: read_mat(file, head, request),
+        ".tar": lambda: archive.read_tar(file, request),
+        ".wav": lambda: wav.read_wav(file, head, request),
+        ".wv": lambda: wv.read_wv(file, request),
+        ".sdriq": lambda: sdriq.read_sdriq(file, head, request),
+        ".xml": lambda: iq_tar.read_iq_tar(
+            read_text(request.path, MAX_METADATA_BYTES),
+            lambda data: sigmf.data_beside(request.path, data, request, open_file),
+            request,
+        ),
+    }
+    readers[".sigmf"] = readers[".tar"]
+    # The content decides. Failing that, the name says whose message a damaged file gets.
+    ending = next((ending for ending, is_one in _MARKS.items() if is_one(head)), None)
+    if ending is None and not (name.endswith(".mat") and is_text(head)):  # save -ascii
+        ending = Path(name).suffix
+    if ending in readers:
+        return readers[ending]()
 
     # These marks are short enough for raw samples to begin with one by chance.
     is_raw = datatype_in_name(name) or (request.datatype and not name.endswith(_ARCHIVE_ENDS))
@@ -136,20 +162,6 @@ def _plain_file(request: Request) -> Path:
     raise FileNotFoundError
 
 
-def _refuse_foreign(head: bytes, request: Request) -> None:
-    """Formats whose headers would otherwise be read as samples."""
-    if head.startswith((b"RIFF", b"RF64")) and head[8:12] == b"WAVE":
-        raise request.error("is a WAV file, which is not read; convert it to SigMF or raw samples")
-    if b"rx_rate" in head[:256] and b"strt" in head[:256]:
-        raise request.error(
-            "has GNU Radio's inline headers; record with a File Sink, or a detached header"
-        )
-    if request.path.name.lower().endswith(".sigmf-collection"):
-        raise request.error("is a collection; name one of its recordings")
-    if request.path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise request.error("is a spreadsheet; save it as CSV")
-
-
 def _finish(
     contents: Contents,
     request: Request,
@@ -160,7 +172,7 @@ def _finish(
     store = contents.store
     if not store.n_samples:
         raise request.error("is empty: it holds no whole sample; record or copy it again")
-    if not store.datatype.is_complex and not request.datatype:
+    if not store.datatype.is_complex and not wants_real(request):
         raise request.error(
             f"holds real samples ({store.datatype.name}), not I and Q; "
             f"give {request.flag('datatype')} {store.datatype.name} to take Q as zero"
@@ -173,7 +185,7 @@ def _finish(
             f"{doubt}; state the right type with {request.flag('datatype')}",
         )
 
-    segments = contents.segments or (Segment(0, store.n_samples),)
+    segments = contents.segments or (Segment(0, store.n_samples, contents.carrier_hz),)
     _note_override("sample rate", contents.sample_rate_hz, sample_rate_hz, request)
     sample_rate_hz = sample_rate_hz or contents.sample_rate_hz
     runs = join_runs(segments, sample_rate_hz)

@@ -1,12 +1,16 @@
 """What the user has said about a file, and how to ask for what is still open."""
 
-from collections.abc import Collection, Iterator
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from testbed_base.errors import InputError
 from testbed_base.textfile import excerpt
+from testbed_base.units import parse_quantity
 from testbed_base.warning import Code, CodedWarning
 
 
@@ -43,6 +47,10 @@ class Request:
             f"from 0 to {n_channels - 1}"
         )
 
+    def without_channel(self) -> "Request":
+        """For the rest of the reading, once the channel has been picked."""
+        return replace(self, channel=None)
+
     def one_of(self, names: Collection[str], things: str) -> str:
         """The name that the user chose, or the only one."""
         if self.variable in names:
@@ -57,6 +65,34 @@ class Request:
             f"{absent}holds the {things} {excerpt(', '.join(names), 200)}; "
             f"choose with {self.flag('variable')}"
         )
+
+    def count(self, fields: Mapping[str, Any], key: str, default: int = 0) -> int:
+        """A whole number that the file states."""
+        value = fields.get(key)
+        if value is None:
+            return default
+        if isinstance(value, str) and re.fullmatch("[0-9]{1,19}", value):
+            return int(value)
+        if type(value) in (int, float) and 0 <= value < 2**64 and value == int(value):
+            return int(value)
+        raise self.error(f"{key} is {excerpt(repr(value))}; make it a whole number, 0 or more")
+
+    def positive(self, fields: Mapping[str, Any], key: str, unit: str) -> float | None:
+        """A quantity that the file states. Zero is what recorders write for an unknown one."""
+        value = fields.get(key)
+        if value is None:
+            return None
+        try:
+            number = value if isinstance(value, float) else parse_quantity(str(value), unit)
+        except InputError:
+            number = math.nan
+        if number != 0 and not 1e-30 < number < 1e30:
+            self.warn(
+                Code.FILE_DAMAGED,
+                f"{key} is {excerpt(repr(value))}, which cannot be; it is ignored",
+            )
+            return None
+        return number or None
 
     @contextmanager
     def parsing(self, kind: str) -> Iterator[None]:

@@ -40,6 +40,7 @@ class Contents:
     store: Store
     is_type_certain: bool = False
     sample_rate_hz: float | None = None
+    carrier_hz: float | None = None
     full_scale: float | None = None
     segments: tuple[Segment, ...] = ()
     metadata: Mapping[str, Any] = field(default_factory=dict)

@@ -1,36 +1,26 @@
 """SigMF recordings. The sigmf library misplaces headers and offsets, so only the tests use it."""
 
-import math
 import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
-from testbed.files.datatypes import EXAMPLES, Datatype
+from testbed.files.datatypes import EXAMPLES, Datatype, parse_datatype
+from testbed.files.headed import as_i_and_q
 from testbed.files.limits import MAX_CHANNELS, MAX_METADATA_BYTES
 from testbed.files.raw import datatype_named, whole_samples
 from testbed.files.request import Request
 from testbed.files.sample_file import Contents, Segment
-from testbed.files.store import Piece, Store
-from testbed_base.errors import InputError
+from testbed.files.store import Dataset, Piece, Store
 from testbed_base.textfile import excerpt, parse_json, read_text, reading
-from testbed_base.units import parse_quantity
 from testbed_base.warning import Code
 
 EXTENSION = "fmofdm"
 FULL_SCALE_KEY = f"{EXTENSION}:full_scale"
 META, DATA = ".sigmf-meta", ".sigmf-data"
-
-
-class Dataset(NamedTuple):
-    """Where a recording's data lies: in a file of its own, or inside an archive."""
-
-    file: BinaryIO
-    offset_bytes: int
-    n_bytes: int
 
 
 def sibling(folder: Path, stem: str, suffix: str) -> Path | None:
@@ -43,21 +33,30 @@ def read_metadata(path: Path) -> dict[str, Any]:
     return parse_json(read_text(path, MAX_METADATA_BYTES), str(path))
 
 
+def data_beside(
+    described_by: Path, name: str, request: Request, open_file: Callable[[Path], BinaryIO]
+) -> Dataset:
+    """The data file of that bare name, in the folder of its metadata."""
+    path = described_by.parent / name
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        raise request.error(
+            f"its data file {excerpt(name, 300)} is missing; put it beside {described_by.name}"
+        )
+    with reading(path):
+        file = open_file(path)
+        return Dataset(file, 0, file.seek(0, os.SEEK_END))
+
+
 def read_sigmf(
     meta_path: Path, request: Request, open_file: Callable[[Path], BinaryIO]
 ) -> Contents:
     stem = meta_path.name[: -len(META)]
 
     def find(name: str | None) -> Dataset:
-        path = meta_path.with_name(name) if name else sibling(meta_path.parent, stem, DATA)
-        if path is None or not os.path.isfile(path):  # noqa: PTH113 (never raises)
-            raise request.error(
-                f"its data file {excerpt(name or stem + DATA, 300)} is missing; put it beside "
-                f"{meta_path.name}"
-            )
-        with reading(path):
-            file = open_file(path)
-            return Dataset(file, 0, file.seek(0, os.SEEK_END))
+        usual = sibling(meta_path.parent, stem, DATA)
+        return data_beside(
+            meta_path, name or (usual.name if usual else stem + DATA), request, open_file
+        )
 
     return interpret(read_metadata(meta_path), find, request)
 
@@ -76,14 +75,14 @@ def interpret(
     pieces, segments = _lay_out(info, captures, dataset, datatype, request)
     store = Store(dataset.file, pieces, datatype, request.channel_of(datatype.channels))
 
-    full_scale = _positive(info, FULL_SCALE_KEY, "", request)
+    full_scale = request.positive(info, FULL_SCALE_KEY, "")
     is_usrp = re.search("usrp|ettus", str(info.get("core:hw")), re.IGNORECASE)
     if full_scale is None and is_usrp and datatype.name.startswith("ci16"):
         full_scale = 2.0**15  # A weak signal would pass for a Pluto's 12 bits.
     return Contents(
         store,
         is_type_certain=FULL_SCALE_KEY in info and request.datatype is None,
-        sample_rate_hz=_positive(info, "core:sample_rate", "Hz", request),
+        sample_rate_hz=request.positive(info, "core:sample_rate", "Hz"),
         full_scale=full_scale,
         segments=segments,
         metadata=info,
@@ -118,15 +117,19 @@ def _datatype(info: Mapping[str, Any], request: Request) -> Datatype:
             f"has no core:datatype; give {request.flag('datatype')}, such as {EXAMPLES}"
         )
     datatype = datatype_named(request.datatype or str(stated), request)
-    if request.datatype and stated and str(stated).lower() != datatype.name:
+    channels = request.count(info, "core:num_channels", datatype.channels)
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise request.error(f"core:num_channels is outside the limits of 1 to {MAX_CHANNELS}")
+    own = replace(parse_datatype(str(stated)) or datatype, channels=channels)
+    own = as_i_and_q(own, request)
+    if not request.datatype:
+        return own
+    if stated and datatype.name not in (str(stated).lower(), own.name):
         request.warn(
             Code.FILE_OVERRIDDEN,
             f"says {excerpt(str(stated))}, and is read as {datatype.name} as asked",
         )
-    channels = _count(info, "core:num_channels", request, datatype.channels)
-    if not 1 <= channels <= MAX_CHANNELS:
-        raise request.error(f"core:num_channels is outside the limits of 1 to {MAX_CHANNELS}")
-    return replace(datatype, channels=channels)
+    return replace(datatype, channels=own.channels)
 
 
 def _captures(metadata: Mapping[str, Any], request: Request) -> list[dict[str, Any]]:
@@ -136,9 +139,9 @@ def _captures(metadata: Mapping[str, Any], request: Request) -> list[dict[str, A
         raise request.error('its "captures" is not a list of objects; mend the metadata')
     captures = []
     for capture in listed:
-        counts = {"core:sample_start": _count(capture, "core:sample_start", request)}
+        counts = {"core:sample_start": request.count(capture, "core:sample_start")}
         if capture.get("core:global_index") is not None:
-            counts["core:global_index"] = _count(capture, "core:global_index", request)
+            counts["core:global_index"] = request.count(capture, "core:global_index")
         captures.append(capture | counts)
     return sorted(captures, key=lambda capture: capture["core:sample_start"])
 
@@ -150,7 +153,7 @@ def _lay_out(
     datatype: Datatype,
     request: Request,
 ) -> tuple[list[Piece], tuple[Segment, ...]]:
-    offset = _count(info, "core:offset", request)
+    offset = request.count(info, "core:offset")
     starts = [capture["core:sample_start"] for capture in captures]
     # Indices should include core:offset, but a start below it shows that these do not.
     if starts and starts[0] >= offset:
@@ -158,16 +161,16 @@ def _lay_out(
     if not starts or starts[0] > 0:
         starts, captures = [0, *starts], [{}, *captures]
 
-    end = dataset.n_bytes - _count(info, "core:trailing_bytes", request)
+    end = dataset.n_bytes - request.count(info, "core:trailing_bytes")
     position, pieces, segments = 0, [], []
     for capture, start, stop in zip(captures, starts, [*starts[1:], None], strict=True):
-        position += _count(capture, "core:header_bytes", request)
+        position += request.count(capture, "core:header_bytes")
         room = (end - position) // datatype.stride_bytes
         is_last = stop is None or stop - start > room
         n_samples = whole_samples(end - position, datatype, request) if is_last else stop - start
         if n_samples:
             pieces.append(Piece(dataset.offset_bytes + position, n_samples))
-            carrier_hz = _positive(capture, "core:frequency", "Hz", request)
+            carrier_hz = request.positive(capture, "core:frequency", "Hz")
             segments.append(Segment(start, n_samples, carrier_hz, _time(capture), capture))
         if is_last:
             if stop is not None or (start and not n_samples):
@@ -178,34 +181,6 @@ def _lay_out(
             break
         position += n_samples * datatype.stride_bytes
     return pieces, tuple(segments)
-
-
-def _count(fields: Mapping[str, Any], key: str, request: Request, default: int = 0) -> int:
-    value = fields.get(key)
-    if value is None:
-        return default
-    if isinstance(value, str) and re.fullmatch("[0-9]{1,19}", value):
-        return int(value)
-    if type(value) in (int, float) and 0 <= value < 2**64 and value == int(value):
-        return int(value)
-    raise request.error(f"{key} is {excerpt(repr(value))}; make it a whole number, 0 or more")
-
-
-def _positive(fields: Mapping[str, Any], key: str, unit: str, request: Request) -> float | None:
-    """Zero is what recorders write for a value that they do not know."""
-    value = fields.get(key)
-    if value is None:
-        return None
-    try:
-        number = value if isinstance(value, float) else parse_quantity(str(value), unit)
-    except InputError:
-        number = math.nan
-    if number != 0 and not 1e-30 < number < 1e30:
-        request.warn(
-            Code.FILE_DAMAGED, f"{key} is {excerpt(repr(value))}, which cannot be; it is ignored"
-        )
-        return None
-    return number or None
 
 
 def _time(capture: Mapping[str, Any]) -> datetime | None:

@@ -5,7 +5,8 @@ import io
 import itertools
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import BinaryIO, NamedTuple, cast
 
 import numpy as np
@@ -24,6 +25,14 @@ class Piece(NamedTuple):
 
     offset_bytes: int
     n_samples: int
+
+
+class Dataset(NamedTuple):
+    """Where a recording's data lies: in a file of its own, or inside an archive."""
+
+    file: BinaryIO
+    offset_bytes: int
+    n_bytes: int
 
 
 class Store:
@@ -123,3 +132,27 @@ class Store:
             return os.preadv(self._file.fileno(), [into], offset_bytes)
         self._file.seek(offset_bytes)
         return cast(io.RawIOBase, self._file).readinto(into) or 0
+
+
+class ConvertedStore(Store):
+    """Shows values that lie in the file in some other form, such as polar, as `datatype`."""
+
+    def __init__(
+        self,
+        file: BinaryIO,
+        pieces: Sequence[Piece],
+        datatype: Datatype,
+        channel: int,
+        packed: np.dtype,
+        convert: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        super().__init__(file, pieces, datatype, channel)
+        self._packed = Store(file, pieces, replace(datatype, component=packed))
+        self._convert = convert
+
+    def read_stored(self, start: int, into: np.ndarray) -> None:
+        for done in range(0, len(into), self._block_samples):
+            block = into[done : done + self._block_samples]
+            packed = self._packed._empty(len(block))
+            self._packed.read_stored(start + done, packed)
+            block[:] = self._convert(packed).reshape(block.shape)

@@ -17,22 +17,30 @@ def waveform(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="STEM", help="Writes STEM.sigmf-data and STEM.sigmf-meta."
+            "--output",
+            "-o",
+            metavar="NAME",
+            help="F.wv for R&S, F.mat or F.csv for Keysight's VSA, or a SigMF pair's stem.",
         ),
     ],
     bench: options.BenchOption = options.DEFAULT_BENCH,
     overrides: options.SetOption = None,
     json: options.JsonOption = False,
 ) -> None:
-    """Write one frame, guards included, as SigMF cf32_le."""
+    """Write one frame, guards included, as SigMF or for an instrument."""
     from calibration.metrics import papr_db
     from testbed.bench.recording.frame_file import write_frame
     from testbed.config.load import load_config
+    from testbed.files.writing import ENDINGS, write_samples
     from testbed.waveform.frame import make_frame
 
     config = load_config(bench, overrides or ())
     frame = make_frame(config.waveform, config.radio.sample_rate_hz)
-    path = write_frame(frame, output, config.radio.carrier_hz)
+    if output.suffix.lower() in ENDINGS:
+        path = output.expanduser()
+        write_samples(path, frame.samples, frame.sample_rate_hz, config.radio.carrier_hz)
+    else:
+        path = write_frame(frame, output, config.radio.carrier_hz)
     settings, peak_db = frame.settings, papr_db(frame.samples.ravel())
     if json:
         print_json(

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
+from testbed.files import open_capture
 from tests.testbed.bench.recording.independent import read_valid
 from tests.testbed.cli.in_process import lines_of, outcome, refusal
+from tests.testbed.files.saved import read_clean
 
 
 def test_table_one_has_a_flat_envelope_and_its_bandwidth(tmp_path):
@@ -29,6 +32,44 @@ def test_the_file_is_replaced_and_holds_the_guards(tmp_path, ending):
     samples = read_valid(tmp_path / "frame.sigmf-meta").read_samples().reshape(2, 2192)
     np.testing.assert_array_equal(samples[:, :144], samples[:, -144:])
     assert len(list((tmp_path).iterdir())) == 2
+
+
+def written(tmp_path, name, kind):
+    """The path, and the samples that SigMF holds for the same frame."""
+    for output in (name, "stem"):
+        flags = ("--set", "waveform.symbols=2", "--set", f"waveform.kind={kind}")
+        lines_of("waveform", "-b", "pluto-2g4", "-o", tmp_path / output, *flags)
+    return tmp_path / name, read_valid(tmp_path / "stem.sigmf-meta").read_samples()
+
+
+@pytest.mark.parametrize("kind", ["fm-ofdm", "cp-ofdm"])
+def test_a_wv_file_loads_in_rohde_and_schwarzs_own_reader(tmp_path, monkeypatch, kind):
+    path, samples = written(tmp_path, "frame.WV", kind)
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)  # Compiling it would take seconds.
+    maker = pytest.importorskip("RsWaveform")
+    loaded = maker.RsWaveform(file=str(path))
+    np.testing.assert_allclose(loaded.data[0], samples, atol=1e-3)  # It rounds to float16.
+    meta = loaded.meta[0]
+    assert (meta["clock"], meta["samples"], meta["peak"]) == (30.72e6, len(samples), 0)
+    assert meta["rms"] == pytest.approx(-10 * np.log10(np.mean(abs(samples) ** 2)), abs=1e-3)
+    np.testing.assert_allclose(read_clean(path), samples, atol=0.71 / 32767)
+
+
+def test_mat_and_csv_are_recordings_of_keysights_vsa(tmp_path):
+    path, samples = written(tmp_path, "frame.mat", "cp-ofdm")
+    mat = loadmat(path)
+    np.testing.assert_array_equal(mat["Y"], samples[:, None])
+    path, _ = written(tmp_path, "frame.csv", "cp-ofdm")
+    header, rows = path.read_text().split("\nY\n")
+    values = np.loadtxt(rows.splitlines(), np.float32, delimiter=",")
+    np.testing.assert_array_equal(values @ [1, 1j], samples)
+    for keys in (mat, dict(line.split(",") for line in header.splitlines())):
+        stated = [float(np.squeeze(keys[key])) for key in ("XDelta", "InputCenter", "XDomain")]
+        assert stated == [1 / 30.72e6, 2.45e9, 2]
+    for name in ("frame.mat", "frame.csv"):
+        with open_capture(tmp_path / name) as frame:
+            assert (frame.sample_rate_hz, frame.carrier_hz, frame.warnings) == (30.72e6, 2.45e9, ())
+            np.testing.assert_array_equal(frame.read(), samples)
 
 
 def test_an_impossible_waveform_writes_nothing(tmp_path):

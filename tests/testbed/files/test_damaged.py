@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 
 import numpy as np
@@ -9,11 +10,12 @@ from hypothesis import strategies as st
 from testbed.files import open_capture
 from testbed_base.errors import InputError
 from tests.damage import check_damage_is_reported
+from tests.testbed.files.makers import MAKERS, save_vsa_mat
 from tests.testbed.files.saved import metadata, save_sigmf, signal
 from tests.testbed.files.test_arrays import SAVERS
 
 X = signal(64)
-N_TRIALS = 150
+N_TRIALS = int(os.environ.get("FMOFDM_DAMAGE_TRIALS", 150))
 
 
 def read_all(path):
@@ -39,6 +41,15 @@ def test_damaged_arrays_and_tables(tmp_path, name):
     np.savetxt(tmp_path / "x.csv", X.view("f4").reshape(-1, 2), "%g", ",", header="I,Q")
     if name in SAVERS:
         SAVERS[name](tmp_path / name, {"rx": X})
+    check_damage_is_reported(tmp_path / name, read_all, N_TRIALS)
+
+
+@pytest.mark.parametrize("name", [*MAKERS, "vsa.mat"])
+def test_damaged_instruments_files(tmp_path, name):
+    if name in MAKERS:
+        (tmp_path / name).write_bytes(MAKERS[name](X[:24]))
+    else:
+        save_vsa_mat(tmp_path / name, Y=X)
     check_damage_is_reported(tmp_path / name, read_all, N_TRIALS)
 
 

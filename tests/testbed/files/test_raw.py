@@ -1,5 +1,3 @@
-import wave
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -106,16 +104,12 @@ def test_a_cut_off_sample_is_left_out(tmp_path):
 
 
 def test_what_is_not_a_capture_is_refused(tmp_path):
-    with wave.open(str(tmp_path / "x.wav"), "wb") as sound:
-        sound.setparams((2, 2, 48000, 0, "NONE", ""))
-        sound.writeframes(encode(X, "ci16_le"))
     refusals = {
         tmp_path / "absent.cf32": "no such file",
         tmp_path / ("long" * 100): "cannot be read|no such file",
         tmp_path: "folder",
         saved(tmp_path, b"", "empty.cf32"): "empty",
         saved(tmp_path, b"123", "part.cf32"): "no whole sample",
-        tmp_path / "x.wav": "WAV",
     }
     for path, message in refusals.items():
         with pytest.raises(InputError, match=message):
