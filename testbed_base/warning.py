@@ -23,6 +23,11 @@ class Code(StrEnum):
     FRAME_TOO_SMALL = "frame-too-small"
     GATE_TOO_SHORT = "gate-too-short"
     NO_PATH_IN_GATE = "no-path-in-gate"
+    MOSTLY_BLANKED = "mostly-blanked"
+    LIMITED_BY_INTERFERENCE = "limited-by-interference"
+    LIMITED_BY_PHASE_NOISE = "limited-by-phase-noise"
+    LIMITED_BY_DISTORTION = "limited-by-distortion"
+    PATH_BEYOND_GATE = "path-beyond-gate"
     DATA_NOT_FOUND = "data-not-found"
 
     STALE_CALIBRATION = "stale-calibration"

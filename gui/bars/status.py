@@ -31,10 +31,12 @@ class StatusLine(QWidget):
         self.setLayout(column(self.warnings, figures, margin=3, spacing=1))
         self._painted: deque[tuple[float, int]] = deque()
         self._warning = ""
+        self._interference = ""
         self._warned_until_s = 0.0
         self._processed, self._heard_s = 0, time.monotonic()
 
     def add(self, result: Result) -> None:
+        self._interference = str(result.interference)
         if result.warnings:
             self._warning = "Warning: " + "  |  ".join(result.warnings)
             self._warned_until_s = time.monotonic() + _WARNING_HOLD_S
@@ -42,7 +44,7 @@ class StatusLine(QWidget):
             self._warning = ""
 
     def clear(self) -> None:
-        self._warning = ""
+        self._warning = self._interference = ""
 
     def show_status(self, state: str, status: Status, maps_painted: int) -> None:
         now_s = time.monotonic()
@@ -64,6 +66,8 @@ class StatusLine(QWidget):
             parts.append(f"{status.processed:,} processed")
             parts.append(f"{status.skipped:,} not drawn")
             parts.append(f"{status.gaps:,} lost")
+        if self._interference:
+            parts.append(f"interference: {self._interference}")
         self.run.setText(
             "  ·  ".join(parts), theme.WARNING if status.gaps or silent else theme.MUTED
         )

@@ -1,5 +1,6 @@
 """A result as a line of JSON, or as text."""
 
+from dataclasses import asdict
 from typing import Any
 
 from testbed.bench.acquisition.control import Status
@@ -30,6 +31,7 @@ def json_object(result: Result) -> dict[str, Any]:
         "clipped": result.clipped,
         "frequency_offset_hz": result.frequency_offset_hz,
         "clock_offset_ppm": result.clock_offset_ppm,
+        "interference": asdict(result.interference),
     }
     if result.tx_peak_dbm is not None:
         line["tx_peak_dbm"] = result.tx_peak_dbm

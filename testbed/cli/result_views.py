@@ -70,6 +70,8 @@ def live_table(source: Acquisition, title: str) -> Iterator[Show]:
         else:
             text.append("Stopped")
         text.append(f"\n{counts_line(status, not_shown)}\n")
+        if interference := str(result.interference):
+            text.append(f"Interference: {interference}\n")
         if last_warned is not None:
             for warning in last_warned.warnings:
                 style = "yellow" if last_warned is result else "dim"

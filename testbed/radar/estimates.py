@@ -1,5 +1,6 @@
 """What a detector hands back, before it is put into metres and decibels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +28,23 @@ class PathEstimate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Leftovers:
+    """What the clean receiver can tell a second repair. Powers are those of one sample.
+
+    Attributes:
+        floor: Of the white noise that would give the map's mean floor.
+        mover_power: Of all the movers together.
+        hum: Whether the radio's own sidebands were strong enough to be taken for movers.
+        mover_echoes: Works out the movers' part of the capture, shape (samples,).
+    """
+
+    floor: float
+    mover_power: float
+    hum: bool
+    mover_echoes: Callable[[], Samples | None]
+
+
+@dataclass(frozen=True, eq=False)
 class DetectorOutput:
     """One CPI, over all of the reference's lags.
 
@@ -42,3 +60,4 @@ class DetectorOutput:
     power: NDArray[np.float32]
     floor: float
     offset_rad: float
+    leftovers: Leftovers | None = None

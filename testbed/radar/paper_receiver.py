@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betaincinv, gammaincinv
 
 from drivers.radio import Samples
 from testbed.radar.dsp import doppler
 from testbed.radar.dsp.interpolation import HALF_WIDTH, refine_peak, slope_at
 from testbed.radar.estimates import DetectorOutput, PathEstimate
+from testbed.radar.front_end.blanking import step_across_blanks
 from testbed.radar.front_end.doppler_map import DopplerMap, floor_power
 from testbed.radar.front_end.int16 import AnySamples
 from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
@@ -47,18 +49,22 @@ class PaperDetector:
 
     def detect(self, samples: AnySamples, sync: Synchronisation) -> DetectorOutput:
         echoes = self._matched.correlate(samples, sync)
-        profile = np.square(_mean_magnitudes(echoes)).tolist()
+        whole = sync.repairs.whole_rows if sync.repairs else None
+        profile = np.square(_mean_magnitudes(echoes if whole is None else echoes[whole])).tolist()
         median = sorted(profile)[len(profile) // 2]
         floor = max(median * self._mean_over_median, ROUNDING_POWER * max(profile))
         noise = floor * self._power_over_square
-        paths = [self._measure(echoes, column, noise) for column in self._peaks(profile, floor)]
+        columns = self._peaks(profile, floor, 1 if whole is None else whole.mean())
+        paths = [self._measure(echoes, column, noise, whole) for column in columns]
         if self._matched.reference.repeats and len(echoes) > 1:
             paths = self._without_coupling(paths)
         power = self._map.power(echoes)
         return DetectorOutput(paths, echoes, power, floor_power(power), sync.offset_rad)
 
-    def _peaks(self, profile: list[float], floor: float) -> list[int]:
-        threshold = self._threshold * floor
+    def _peaks(self, profile: list[float], floor: float, share_of_rows: float) -> list[int]:
+        # A mean of fewer rows scatters more.
+        factor = self._threshold ** (1 / math.sqrt(share_of_rows))
+        threshold = factor * floor
         columns = [
             column
             for column in range(HALF_WIDTH, len(profile) - HALF_WIDTH)
@@ -72,9 +78,7 @@ class PaperDetector:
                 power = profile[stronger] * self._scalloping
                 coherent += math.sqrt(power) * self._coherent[column - stronger + len(profile) - 1]
                 scattered += power * self._skirt[abs(column - stronger)]
-            if math.sqrt(profile[column]) > coherent + math.sqrt(
-                self._threshold * (floor + scattered)
-            ):
+            if math.sqrt(profile[column]) > coherent + math.sqrt(factor * (floor + scattered)):
                 accepted.append(column)
         return accepted
 
@@ -103,10 +107,14 @@ class PaperDetector:
         offset, _ = refine_peak(response[:, column - HALF_WIDTH : column + HALF_WIDTH + 1])
         return magnitude, column - MARGIN_LAGS + offset
 
-    def _measure(self, echoes: Samples, column: int, noise: float) -> PathEstimate:
+    def _measure(
+        self, echoes: Samples, column: int, noise: float, whole: NDArray[np.bool_] | None
+    ) -> PathEstimate:
+        """Measure a path on the `whole` rows, or with None, on all of them."""
         reference = self._matched.reference
-        rows = reference.rows
         patch = echoes[:, column - HALF_WIDTH : column + HALF_WIDTH + 1]
+        patch = patch if whole is None else patch[whole]
+        rows = len(patch)
         offset, series = refine_peak(patch)
         total = float(np.vdot(series, series).real) / rows
         # The floor holds this path's own sidelobes, which are absent at its peak.
@@ -115,16 +123,22 @@ class PaperDetector:
         delay_variance = phase_variance_rad2 * reference.pulse.width**2
         step_rad = step_std_rad = 0.0
         if rows > 1:
-            errors_rad = doppler.phase_increments_rad(series)
-            step_rad = float(errors_rad @ self._weights)
+            if whole is None:
+                errors_rad = doppler.phase_increments_rad(series)
+                step_rad = float(errors_rad @ self._weights)
+                errors_rad -= step_rad
+                variance_gain = doppler.step_variance_rad2(1.0, rows)
+            else:
+                step_rad, errors_rad, variance_gain = step_across_blanks(series, whole)
             if rows >= FEW_SYMBOLS:
                 # Noise and sidelobes differ in spectrum, so measure what they do to each symbol.
-                errors_rad -= step_rad
-                phase_variance_rad2 = max(errors_rad @ errors_rad / (2 * rows - 2), ROUNDING_POWER)
+                phase_variance_rad2 = max(
+                    float(errors_rad @ errors_rad) / (2 * rows - 2), ROUNDING_POWER
+                )
                 slopes = (series.conj() * slope_at(patch, offset)).real
                 scale = reference.pulse.width**2 / power
                 delay_variance = float(slopes @ slopes) / rows * scale**2
-            step_std_rad = math.sqrt(doppler.step_variance_rad2(phase_variance_rad2, rows))
+            step_std_rad = math.sqrt(phase_variance_rad2 * variance_gain)
         return PathEstimate(
             power=power,
             snr=rows / (2 * phase_variance_rad2),

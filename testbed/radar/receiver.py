@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,10 @@ from testbed.radar.estimates import DetectorOutput, PathEstimate
 from testbed.radar.front_end import continuity, frame_shape, health
 from testbed.radar.front_end.bench_limits import bench_warnings
 from testbed.radar.front_end.doppler_map import DopplerMap
-from testbed.radar.front_end.int16 import AnySamples, as_complex
+from testbed.radar.front_end.int16 import AnySamples
 from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
+from testbed.radar.front_end.repair.stage import RepairStage
 from testbed.radar.front_end.sync import Synchroniser
 from testbed.radar.paper_receiver import PaperDetector
 from testbed.radar.result import Detection, Result
@@ -90,6 +92,8 @@ class Receiver:
             self._synchroniser = Synchroniser(
                 self._reference, sample_rate_hz, settings.max_offset_hz
             )
+        align = self._synchroniser.align if self._synchroniser else None
+        self._repairs = RepairStage(self._reference, sample_rate_hz, align, flaws=clean)
         matched = MatchedFilter(self._reference)
         self._map = DopplerMap(self._reference)
         self._detector = (
@@ -113,14 +117,9 @@ class Receiver:
         if checked.peak == 0:
             return self._result(capture, cpi, checked, self._silence(), warnings)
 
-        sync = None
-        if self._synchroniser is not None:
-            sync, doubt = self._synchroniser.align(as_complex(checked.samples))
-            warnings += [doubt] if doubt else []
-        output = self._detect(checked.samples, sync, capture.settings.carrier_hz)
-        if sync is not None and (early := self._early_lags(output)):
-            sync = replace(sync, start=(sync.start + early) % self._reference.frame.size)
-            output = self._detect(checked.samples, sync, capture.settings.carrier_hz)
+        detect = partial(self._detect_from_direct_path, capture.settings.carrier_hz)
+        output, interference, doubts = self._repairs.run(checked.samples, detect, checked.clipped)
+        warnings += doubts
         if continuity.BROKEN not in warnings and continuity.strongest_breaks_off(output):
             warnings.append(continuity.BROKEN)
         if continuity.BROKEN in warnings:
@@ -128,22 +127,29 @@ class Receiver:
             output = replace(output, paths=paths)
         if not output.paths and self._synchroniser is None:
             warnings.append(_NOTHING_FOUND)
-        if (sync or output.paths) and not self._in_gate(output.paths):
+        locked = self._synchroniser and Code.REFERENCE_NOT_FOUND not in codes_of(doubts)
+        if (locked or output.paths) and not self._in_gate(output.paths):
             warnings.append(_NONE_IN_GATE)
-        return self._result(capture, cpi, checked, output, warnings)
+        result = self._result(capture, cpi, checked, output, warnings)
+        return replace(result, interference=interference)
+
+    def _detect_from_direct_path(
+        self, carrier_hz: float, samples: AnySamples, sync: Synchronisation, direct_path: bool
+    ) -> DetectorOutput:
+        output = self._detect(samples, sync, direct_path, carrier_hz)
+        if direct_path and (early := self._early_lags(output)):
+            sync = replace(sync, start=(sync.start + early) % self._reference.frame.size)
+            output = self._detect(samples, sync, direct_path, carrier_hz)
+        return output
 
     def _detect(
-        self, samples: AnySamples, sync: Synchronisation | None, carrier_hz: float
+        self, samples: AnySamples, sync: Synchronisation, direct_path: bool, carrier_hz: float
     ) -> DetectorOutput:
         if isinstance(self._detector, CleanDetector):
-            output = self._detector.detect(
-                samples,
-                sync or Synchronisation(),
-                self._sample_rate_hz / carrier_hz,
-                direct_path=sync is not None,
-            )
+            migration_per_cycle = self._sample_rate_hz / carrier_hz
+            output = self._detector.detect(samples, sync, migration_per_cycle, direct_path)
         else:
-            output = self._detector.detect(samples, sync or Synchronisation())
+            output = self._detector.detect(samples, sync)
         gains = self._reference.doppler_gain(np.array([path.step_rad for path in output.paths]))
         pairs = zip(output.paths, gains.tolist(), strict=True)
         return replace(output, paths=[p._replace(power=p.power / gain) for p, gain in pairs])

@@ -80,6 +80,26 @@ class Track:
     velocity_extent_mps: float = 0.0
 
 
+@dataclass(frozen=True)
+class Interference:
+    """What was taken out of a capture because somebody else sent it.
+
+    Attributes:
+        blanked_percent: The share of the samples that lay in bursts, and count in no estimate.
+        tones: The frequency of each steady tone in hertz, from the receiver's tuning, rising.
+    """
+
+    blanked_percent: float = 0.0
+    tones: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        """Such as "14 % blanked, 2 tones removed"; empty for a clean capture."""
+        parts = [f"{max(self.blanked_percent, 0.1):.2g} % blanked"] if self.blanked_percent else []
+        if self.tones:
+            parts.append(f"{len(self.tones)} tone{'s' if len(self.tones) > 1 else ''} removed")
+        return ", ".join(parts)
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """One CPI, processed.
@@ -127,6 +147,7 @@ class Result:
     tx_peak_dbm: float | None = None
     objects: tuple[RadarObject, ...] = ()
     clock_offset_ppm: float | None = None
+    interference: Interference = Interference()
 
     @property
     def warning_codes(self) -> tuple[str, ...]:

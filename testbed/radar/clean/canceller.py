@@ -1,20 +1,24 @@
 """The matched filter with the static channel and known movers taken out, sidelobes and all."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.radio import Samples
 from testbed.radar.clean.cancel_kernels import subtract_static
 from testbed.radar.clean.echo import EchoMaker
 from testbed.radar.clean.paths import Paths
+from testbed.radar.dsp.doppler import slow_time
 from testbed.radar.dsp.fft import Transform, aligned
 from testbed.radar.front_end.int16 import AnySamples
-from testbed.radar.front_end.matched_filter import Edit, MatchedFilter, Synchronisation
+from testbed.radar.front_end.matched_filter import Edit, MatchedFilter, Synchronisation, phasors
 from testbed.radar.front_end.reference import MARGIN_LAGS, Blocks
-from testbed_base.arrays import Complex
+from testbed_base.arrays import Complex, Real
 
 # These keep the static channel's estimate finite at frequencies that the reference leaves empty.
 _BIN_LOADING = 1e-8
 _TAP_LOADING = 1e-6
+_RIDGE_WIDTHS = 3.5
+_EMPTY = 0.02
 
 
 class Canceller:
@@ -51,9 +55,66 @@ class Canceller:
             The residual, shape (rows, lags), and the matched filter's mean output for the static
             channel, shape (lags,).
         """
+        edits: list[Edit] = [*self.echo_maker.echoes(movers, sync)] if len(movers) else []
+        if (repairs := sync.repairs) is None:
+            return self._cancel(samples, sync, edits)
+        weights = repairs.weights
+        if weights is not None and edits:
+            edits = [self._around_blanks(edits, movers, sync, repairs.blanked, weights)]
+        residual, profile = self._cancel(samples, sync, edits)
+        if weights is not None:
+            if edits:
+                _level_blanks(residual, profile, repairs.shares)
+            residual *= np.float32(1 / repairs.shares.mean())
+        if repairs.ridge is not None:
+            self._add_ridge(residual, profile, repairs.ridge, weights)
+        return residual, profile
+
+    def _around_blanks(
+        self,
+        echoes: list[Edit],
+        movers: Paths,
+        sync: Synchronisation,
+        blanked: NDArray[np.bool_],
+        weights: Real,
+    ) -> Edit:
+        """Blanked samples hold the CPI's mean, so they lose only the mean of each echo."""
+        tones = phasors(2 * np.pi * movers.cycles[:, None] * slow_time(len(weights)))
+        means = np.asarray(movers.amplitude * (tones @ weights) / len(weights))
+        zeros = np.zeros(len(movers))
+        stills = self.echo_maker.echoes(Paths(means, movers.delay, zeros, zeros), sync)
+
+        def edit(rows: slice, block: Samples) -> None:
+            gaps = blanked[rows]
+            hit = np.flatnonzero(gaps.any(axis=1))
+            filled = block[hit]
+            windows = block[:, : gaps.shape[1]]
+            for echo in echoes:
+                echo(rows, block)
+            if len(hit):
+                for still in stills:
+                    still(rows.start + hit, filled)
+                windows[hit] = np.where(gaps[hit], filled[:, : gaps.shape[1]], windows[hit])
+
+        return edit
+
+    def _add_ridge(
+        self, residual: Samples, profile: Complex, ridge: Complex, weights: Real | None
+    ) -> None:
+        """Give the strongest path its phase noise back, but none of the sidelobes that it threw."""
+        peak = int(np.abs(profile).argmax())
+        offsets = np.arange(len(profile)) - peak
+        taper = np.exp(-((offsets / (_RIDGE_WIDTHS * self._matched.reference.pulse.width)) ** 8))
+        near = slice(*np.flatnonzero(taper > 1e-4)[[0, -1]] + [0, 1])
+        series = ridge - np.average(ridge, weights=weights)
+        series *= 1 if weights is None else weights
+        residual[:, near] += np.outer(series, (profile * taper)[near]).astype(np.complex64)
+
+    def _cancel(
+        self, samples: AnySamples, sync: Synchronisation, edits: list[Edit]
+    ) -> tuple[Samples, Complex]:
         matched, reference = self._matched, self._matched.reference
         blocks = reference.blocks(sync.start)
-        edits: list[Edit] = [*self.echo_maker.echoes(movers, sync)] if len(movers) else []
         if self._spectra is not None:
             return self._cancel_in_spectra(samples, sync, edits, self._spectra)
         if reference.circular:
@@ -141,3 +202,15 @@ class Canceller:
     def _profile(self, spectrum: Samples) -> Complex:
         self._to_lags.source[:] = spectrum
         return self._to_lags.run()[self._matched.reference.lags].astype(complex)
+
+
+def _level_blanks(residual: Samples, profile: Complex, shares: Real) -> None:
+    """Undo any error in what the blanks were filled with, which a strong mover puts there.
+
+    A row that is all blank should leave nothing, so what it does leave measures that error.
+    """
+    if (empty := shares < _EMPTY).any() and not empty.all():
+        pattern = (shares - shares.mean()).astype(np.float32)
+        error = residual[empty].mean(axis=0) / pattern[empty].mean()
+        residual -= np.outer(pattern, error)
+        profile += (1 - shares.mean()) * error

@@ -7,13 +7,14 @@ import numpy as np
 
 from testbed.radar.clean.canceller import Canceller
 from testbed.radar.clean.cfar import Cfar
+from testbed.radar.clean.mirrors import radios_own
 from testbed.radar.clean.mover_report import MoverReport
 from testbed.radar.clean.movers import Movers, MoverSearch
 from testbed.radar.clean.path_fit import PathFit
 from testbed.radar.clean.paths import NO_PATHS, Paths
 from testbed.radar.clean.static_paths import StaticSearch
 from testbed.radar.dsp import doppler
-from testbed.radar.estimates import DetectorOutput, PathEstimate
+from testbed.radar.estimates import DetectorOutput, Leftovers, PathEstimate
 from testbed.radar.front_end.doppler_map import DopplerMap, Power, floor_power
 from testbed.radar.front_end.int16 import AnySamples
 from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
@@ -37,9 +38,8 @@ class CleanDetector:
                 settings.pfa,
                 settings.cfar,
             )
-            self._movers = MoverSearch(
-                reference, Canceller(matched), doppler_map, cfar, settings.pfa
-            )
+            self._canceller = Canceller(matched)
+            self._movers = MoverSearch(reference, self._canceller, doppler_map, cfar, settings.pfa)
 
     def detect(
         self,
@@ -58,9 +58,12 @@ class CleanDetector:
             movers = search(late)
             report, statics, floor = self._separate(movers)
         at_rest = report.with_creep(statics.paths, self._static_estimates(statics, floor))
-        paths = report.estimates(statics.paths) + at_rest
+        echoes = fitter.add_echoes(movers.fit.residual, movers.fit.paths, gaps=False)
+        found, overflow = report.estimates(statics.paths), report.overflow_estimates()
+        sidebands, images = radios_own(found + overflow, at_rest, echoes, fitter, self._reference)
+        paths = [path for path in found if path not in sidebands + images] + at_rest
+        leftovers = self._leftovers(movers, report.resolved, paths, hum=len(sidebands) > 2)
 
-        echoes = fitter.add_echoes(movers.fit.residual, movers.fit.paths)
         shown = [path for path in paths if not path.is_at_rest(self._reference.rows)]
         power = movers.power
         if not self._settings.hide_static:
@@ -72,10 +75,26 @@ class CleanDetector:
         else:
             echoes += fitter.mean_profile(report.resolved).astype(np.complex64)
         power += self._peaks(shown)
-        paths += report.overflow_estimates()
+        paths += [path for path in overflow if path not in sidebands + images]
         if direct_path:
             paths = self._from_direct_path(paths, at_rest)
-        return DetectorOutput(paths, echoes, power, movers.floor, movers.sync.offset_rad)
+        return DetectorOutput(paths, echoes, power, movers.floor, movers.sync.offset_rad, leftovers)
+
+    def _leftovers(
+        self, movers: Movers, resolved: Paths, reported: list[PathEstimate], hum: bool
+    ) -> Leftovers:
+        reference, fitted = self._reference, movers.fit.paths
+        # What was resolved but not reported is the radio's doing, and is left for the repair.
+        is_reported = np.isclose(fitted.power[:, None], [path.power for path in reported], atol=0)
+        real = fitted[is_reported.any(axis=1) | ~np.isin(fitted.power, resolved.power)]
+        # The mean counts sidelobes that gather in a few rows; the median leaves out ridges.
+        floor = float(np.median(movers.power.mean(axis=0))) / self._map.noise_gain
+        return Leftovers(
+            floor=floor * reference.rows / reference.noise_gain,
+            mover_power=reference.mean_power * float(real.power @ (1 - np.sinc(real.cycles) ** 2)),
+            hum=hum,
+            mover_echoes=partial(self._canceller.echo_maker.in_capture, real, movers.sync),
+        )
 
     def _separate(self, movers: Movers) -> tuple[MoverReport, PathFit, float]:
         """Sort the movers, then find the static paths in what they leave, and their floor."""

@@ -3,7 +3,7 @@
 It is the model's term a s(u, n - d - m t) exp(j 2 pi f t), with t running on within each symbol.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ class EchoMaker:
         frame = reference.frame.ravel()
         spectrum = np.fft.fft(frame.astype(complex))
         between = np.fft.ifft(spectrum * _half_sample_advance(frame.size))
-        wrapped = np.arange(frame.size + reference.window + ECHO_TAPS) % frame.size
+        wrapped = np.arange(frame.size + reference.period + ECHO_TAPS) % frame.size
         self._frame = np.array([frame[wrapped], between[wrapped]], np.complex64).view(np.float32)
         self._tap_polynomials = _design_interpolator(np.abs(spectrum) ** 2)
         self._rows = np.arange(reference.rows)
@@ -53,18 +53,45 @@ class EchoMaker:
             self._unturned = np.ones(len(reference.lags), np.complex64)
 
     def echoes(self, movers: Paths, sync: Synchronisation) -> list["Echo"]:
-        """The movers as they are in the capture's samples."""
+        """The movers as they are in the matched filter's windows."""
+        return self._echoes(movers, sync, self._rows, self._matched.reference.window, 0.0)
+
+    def in_capture(self, movers: Paths, sync: Synchronisation) -> Samples | None:
+        """The movers' part of the whole capture, guards and frequency offset included."""
+        if not len(movers):
+            return None
+        reference = self._matched.reference
+        rows = np.arange(-1, reference.symbols * reference.frames_per_cpi)
+        symbols = np.zeros((len(rows), reference.period), np.complex64)
+        negated = replace(movers, amplitude=-movers.amplitude)
+        for echo in self._echoes(negated, sync, rows, reference.period, sync.offset_rad):
+            echo(slice(None), symbols)
+        first = reference.period - reference.blocks(sync.start).first_sample
+        return symbols.ravel()[first:][: symbols.size - reference.period]
+
+    def _echoes(
+        self,
+        movers: Paths,
+        sync: Synchronisation,
+        rows: NDArray[np.int64],
+        length: int,
+        offset_rad: float,
+    ) -> list["Echo"]:
+        """For `length` samples from the start of each of these rows' windows."""
         matched, reference = self._matched, self._matched.reference
         blocks = reference.blocks(sync.start)
-        steps_rad = 2 * np.pi / reference.rows * movers.cycles[:, None]
-        within = phasors(steps_rad * matched.sample_times)
+        row_times = matched.row_times[0] + rows
+        sample_times = matched.sample_times[0] + np.arange(length) / reference.period
+        steps_rad = 2 * np.pi / reference.rows * movers.cycles[:, None] + offset_rad
+        within = phasors(steps_rad * sample_times)
+        seen = phasors((steps_rad - offset_rad) * matched.sample_times) if offset_rad else within
         # The fit saw the peak, which turning within a symbol has weakened.
-        gains = (movers.amplitude / (within @ blocks.envelope)).astype(np.complex64)
-        across = phasors(steps_rad * matched.row_times) * gains[:, None]
+        gains = movers.amplitude / (seen[:, : reference.window] @ blocks.envelope)
+        across = phasors(steps_rad * row_times) * gains.astype(np.complex64)[:, None]
 
-        drift = np.multiply.outer(movers.migration / reference.rows, matched.row_times)
+        drift = np.multiply.outer(movers.migration / reference.rows, row_times)
         shifts, taps = self._interpolators(sync.fraction + movers.delay[:, None] + drift)
-        windows = blocks.first_sample - sync.start + reference.period * self._rows
+        windows = blocks.first_sample - sync.start + reference.period * rows
         starts = (2 * windows + shifts) % (2 * reference.frame.size)
         return [
             Echo(self._frame, *parts) for parts in zip(starts, taps, within, across, strict=True)
@@ -109,7 +136,7 @@ class Echo:
     within: Samples
     across: Samples
 
-    def __call__(self, rows: slice, block: Samples) -> None:
+    def __call__(self, rows: slice | NDArray[np.intp], block: Samples) -> None:
         subtract_echo(
             self.phases, self.starts[rows], self.taps[rows], self.within, self.across[rows], block
         )

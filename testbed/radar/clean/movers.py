@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.radio import Samples
+from testbed.radar.clean.bridging import bridged_power
 from testbed.radar.clean.canceller import Canceller
 from testbed.radar.clean.cfar import Cfar
 from testbed.radar.clean.greedy_search import GreedySearch
@@ -98,6 +99,7 @@ class MoverSearch:
         """Find the movers. Any `statics` are subtracted as echoes, as the movers are."""
         reference = self._reference
         greedy = GreedySearch(self._mask, reference.rows)
+        self.fitter.weights = sync.repairs.weights if sync.repairs else None
         cancelled, worth_a_pass = NO_PATHS, math.inf
         passes_left = _MOST_PASSES
         while True:
@@ -120,7 +122,8 @@ class MoverSearch:
                 has_drift=drifting is not None,
             )
             fit = search.fit
-            if search.change and reference.circular and len(fit.paths) and not len(cancelled):
+            is_first = not len(cancelled) and self.fitter.weights is None
+            if search.change and reference.circular and len(fit.paths) and is_first:
                 cleaner = self._canceller.echo_maker.without_sidelobes(echoes, fit.paths, sync)
                 noise = search.floor / self._map.noise_gain / _SIDELOBE_GAIN
                 fit = greedy.refit(partial(fit_to, cleaner, noise), NO_PATHS, weakest=noise)
@@ -161,7 +164,7 @@ class MoverSearch:
                     floor_power(residual) * self._map.noise_gain / len(residual), lowest_floor
                 )
             else:
-                power = self._map.power(fit.residual)
+                power = bridged_power(self._map, fit.residual, self.fitter.weights)
                 floor = max(floor_power(power), lowest_floor)
                 new = greedy.admit(self._peaks(power, floor, not len(greedy.paths)))
                 if not (searches_left and (has_drift or len(new))):

@@ -62,29 +62,37 @@ class PathFit:
 
 
 class PathFitter:
-    """Fits movers, whose mean the static channel has absorbed, or with one row, static paths."""
+    """Fits movers, whose mean the static channel has absorbed, or with one row, static paths.
+
+    Attributes:
+        weights: Where samples were blanked, how much of a path each row holds, with a mean of 1.
+    """
 
     def __init__(self, reference: Reference, rows: int) -> None:
         self._pulse, self._lags, self._rows = reference.pulse, reference.lags, rows
         self._reference = reference
         self._time = slow_time(rows)
+        self.weights: Real | None = None
         self.delay_limits = (
             int(self._lags[0]) + HALF_WIDTH + 1,
             int(self._lags[-1]) - HALF_WIDTH - 1,
         )
         self._step_limits = np.array([[1], [self._pulse.width], [self._pulse.width]]) / 2
 
-    def add_echoes(self, echoes: Samples, paths: Paths) -> Samples:
-        """`echoes` plus the paths' mean response, less its mean over slow time."""
+    def add_echoes(self, echoes: Samples, paths: Paths, gaps: bool = True) -> Samples:
+        """`echoes` plus the paths' mean response, less its mean over slow time.
+
+        Without `gaps`, the response runs on through the blanked rows.
+        """
         fast = self._fast(paths.delay, paths.cycles)
-        return _superpose(echoes, self._slow(paths.cycles), fast, paths, 1.0)
+        return _superpose(echoes, self._slow(paths.cycles, gaps=gaps), fast, paths, 1.0)
 
     def mean_profile(self, paths: Paths) -> Complex:
         """The part of the paths that the static channel absorbs, shape (lags,)."""
-        means = self._slow(paths.cycles, keep_mean=True).sum(axis=2, keepdims=True)
+        means = self._mean(self._slow(paths.cycles, keep_mean=True))
         fast = self._fast(paths.delay, paths.cycles)
         nothing = np.zeros((1, len(self._lags)), np.complex64)
-        return _superpose(nothing, means, fast, paths, 1 / self._rows)[0].astype(complex)
+        return _superpose(nothing, means, fast, paths, 1.0)[0].astype(complex)
 
     def series(self, echoes: Samples, delays: Real) -> Complex:
         """The slow-time series at each delay, shape (paths, rows)."""
@@ -147,7 +155,7 @@ class PathFitter:
         paths = Paths(amplitude, unknowns[1], unknowns[0], unknowns[2])
         return PathFit(
             paths=paths[:n_paths],
-            variances=spread[:3, :n_paths],
+            variances=spread[:3, :n_paths] * (1 if self.weights is None else self.weights.max()),
             evidence=(paths.power / spread[3])[:n_paths],
             drift=0j if drifting is None else complex(amplitude[-1] / drifting[MARGIN_LAGS]),
             subtract=lambda: _superpose(echoes, slow, fast, paths, -1.0),
@@ -166,10 +174,18 @@ class PathFitter:
             return self._reference.mover_responses(delays, 2 * np.pi / self._rows * cycles)
         return self._pulse.responses(delays, self._lags)
 
-    def _slow(self, cycles: Real, keep_mean: bool = False) -> Complex:
+    def _slow(self, cycles: Real, keep_mean: bool = False, gaps: bool = True) -> Complex:
         slow = np.empty((3, len(cycles), self._rows), complex)
         fill_slow(cycles, self._rows > 1 and not keep_mean, slow)
+        if self.weights is not None and not keep_mean:
+            slow -= self._mean(slow)
+            slow *= self.weights if gaps else 1
         return slow
+
+    def _mean(self, slow: Complex) -> Complex:
+        if self.weights is None:
+            return np.asarray(slow.sum(axis=2, keepdims=True) / self._rows)
+        return slow @ (self.weights[:, None] / self._rows)
 
 
 def _superpose(

@@ -10,6 +10,7 @@ from drivers.radio import Samples
 from testbed.radar.dsp.doppler import slow_time
 from testbed.radar.dsp.fft import Transform, aligned
 from testbed.radar.front_end import kernels
+from testbed.radar.front_end.blanking import RowRepairs
 from testbed.radar.front_end.int16 import AnySamples, Int16Capture, as_complex
 from testbed.radar.front_end.reference import MARGIN_LAGS, Reference
 
@@ -25,15 +26,17 @@ class Synchronisation:
         fraction: How much later than that sample it really begins.
         offset_rad: The frequency offset to remove, as a phase step from symbol to symbol.
         fade: The gain's drift to remove, in nepers across the CPI.
+        repairs: What was done to the capture's rows, if it was repaired.
     """
 
     start: int = 0
     fraction: float = 0.0
     offset_rad: float = 0.0
     fade: float = 0.0
+    repairs: RowRepairs | None = None
 
 
-def phasors(phase_rad: NDArray[np.float64]) -> Samples:
+def phasors(phase_rad: NDArray[np.floating]) -> Samples:
     """exp(j phase), several times faster than the complex exponential."""
     turns = phase_rad * (1 / (2 * np.pi))
     wrapped_rad = ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)

@@ -130,6 +130,18 @@ class Reference:
         return aligned((self._blocks.spectra * self._blocks.filters)[: self.symbols].real)
 
     @cached_property
+    def noise_gain(self) -> float:
+        """The power in one row of the filter's output, for white noise of power 1."""
+        filters = self._blocks.filters[: self.symbols]
+        return self.window * float(np.vdot(filters, filters).real) / self.symbols
+
+    @cached_property
+    def is_improper(self) -> bool:
+        """Whether the frame resembles its own conjugate, as a real one does."""
+        samples = self.frame.ravel()
+        return bool(abs(samples @ samples) > 0.1 * self.mean_power * samples.size)
+
+    @cached_property
     def sidelobe_level(self) -> float:
         """The data's sidelobes on the map. They repeat with the frame, so one frame's worth."""
         level = self.pulse.noise_lags / self.window

@@ -1,0 +1,225 @@
+"""Tracks the radio's phase and gain on the static channel, and divides them out.
+
+Block by block, z = log(1 + sum e s* / sum |s|^2) measures log g. Its spectrum Z tells the causes
+apart: phase noise has Z(f) = -Z*(-f), hum and drift have Z(f) = Z*(-f), and a mover is on one side
+only. So the phase is read from whichever side is the quieter,
+
+    j Phi(f) = G(f) (w(f) Z(f) - w(-f) Z*(-f)),   w(f) = P(-f) / (P(f) + P(-f))
+
+where P is the power near f, and G is Wiener's gain for the band that f lies in.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from drivers.radio import Samples
+from testbed.radar.front_end.blanking import SEGMENT, row_means
+from testbed.radar.front_end.matched_filter import phasors
+from testbed.radar.front_end.reference import Reference
+from testbed.radar.front_end.repair import kernels
+from testbed.radar.front_end.repair.bursts import Flags
+from testbed.radar.front_end.repair.lines import fit_lines
+from testbed.radar.front_end.repair.residual import Residual
+from testbed_base.arrays import Complex
+
+Real = NDArray[np.floating]
+
+# A block's own error, in nepers, beyond which its logarithm is not to be trusted.
+_NOISIEST = 0.25
+_FEWEST_BLOCKS = 64
+_FEWEST_BINS = 8
+_BAND_RATIO = 1.3
+_NOISE_BINS = 512
+# A spur stands this far above the noise.
+_CLEAR = 20.0
+# A correction with this share of the noise's power in the signal's band is not worth making.
+_NEGLIGIBLE = 0.02
+# Within this many turns a CPI, a slow mover has both sides too.
+_SLOWEST = 4
+# Nor is one with this share of the movers' power in z, until those have been subtracted.
+_BESIDE_MOVERS = 0.1
+_HIGHEST_RIDGE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class TrackedGain:
+    """What was divided out.
+
+    Attributes:
+        trend: The straight part of log g, per sample. It may be a path's own velocity.
+        ridge: As in `RowRepairs`.
+    """
+
+    trend: complex
+    ridge: NDArray[np.complex128]
+
+
+def track_gain(
+    residual: Residual, reference: Reference, movers: Samples | None
+) -> TrackedGain | None:
+    """Divide the gain out of the residual, if that is worth it or there are blanks to bridge.
+
+    Args:
+        movers: Their echoes, which are not in the residual, but which the gain acted on too.
+    """
+    measured = _measure(residual, reference.pulse.noise_lags)
+    if measured is None:
+        return None
+    block, series, known = measured
+    count = len(series)
+    time = np.arange(count, dtype=np.float32) - np.float32((count - 1) / 2)
+    # Tapered, so that a mover's beat adds little to the trend.
+    lever = time * (1 - (2 * time / count) ** 2) ** 3
+    slope = np.complex64(series @ lever / (time @ lever))
+    series -= series.mean() + slope * time
+    hum = _hum(series, known, max(1, reference.period // (4 * block)))
+    series -= hum
+    size = fft.next_fast_len(count)
+    bridge = np.linspace(series[-1], series[0], size - count + 2, dtype=np.complex64)[1:-1]
+    spectrum, noise, mover_power = _flaw_spectrum(
+        fft.fft(np.append(series, bridge), norm="forward")
+    )
+    # The noise of all the bins, had they been as many as the signal's band has room for.
+    in_band = noise * count * block / reference.pulse.noise_lags
+    power = float(np.vdot(spectrum, spectrum).real)
+    if power < max(_NEGLIGIBLE * in_band, _BESIDE_MOVERS * mover_power):
+        if not hum.any() and residual.kept.all():
+            return None
+        spectrum[:] = 0
+    slowest = np.arange(-_SLOWEST, _SLOWEST + 1)
+    if np.sum(np.abs(spectrum[slowest]) ** 2) < 10 * _NEGLIGIBLE * in_band:
+        spectrum[slowest] *= np.sin(np.pi / 2 * slowest / (_SLOWEST + 1)) ** 4
+
+    flaw = fft.ifft(spectrum, norm="forward")[:count]
+    logs = np.pad(flaw + hum + slope * time, 1, "edge")
+    edges = _exp(-(logs[1:] + logs[:-1]) / 2)
+    if movers is not None:
+        residual.samples += movers
+    kernels.scale_sum(residual.samples, residual.table(block), residual.period, block, edges)
+    if movers is not None:
+        residual.samples -= movers
+    shares = row_means(known, block, reference, residual.start).real
+    ridge = _ridge(row_means(flaw, block, reference, residual.start), shares)
+    return TrackedGain(complex(slope) / block, ridge)
+
+
+def _measure(residual: Residual, noise_lags: float) -> tuple[int, Samples, Flags] | None:
+    """The length of a block, z, and where it is known. Straight lines bridge the rest."""
+    block = 2 ** math.ceil(math.log2(3 * noise_lags))
+    while block * residual.static_power < 4 * residual.noise * noise_lags / _NOISIEST**2:
+        block *= 2
+        if block > residual.samples.size:
+            return None
+    if residual.samples.size < _FEWEST_BLOCKS * block:
+        return None
+    cross, energy, _ = residual.project(block)
+    if block <= SEGMENT:
+        valid = np.repeat(residual.kept, SEGMENT // block)[: len(cross)]
+    else:
+        valid = np.logical_and.reduceat(residual.kept, np.arange(len(cross)) * (block // SEGMENT))
+    valid &= energy > energy.mean() / 10
+    known = np.flatnonzero(valid)
+    if len(known) < _FEWEST_BLOCKS:
+        return None
+    gains = 1 + cross[known] / energy[known]
+    nepers, phase_rad = np.log(np.abs(gains) + np.float32(1e-9)), np.angle(gains)
+    if nepers.std() > _NOISIEST:
+        return None
+    if np.abs(phase_rad).max() > 2:
+        phase_rad = np.unwrap(phase_rad)
+    series = nepers + 1j * phase_rad
+    if len(known) < len(cross):
+        series = np.interp(np.arange(len(cross)), known, series)
+    return block, series.astype(np.complex64), valid
+
+
+def _flaw_spectrum(spectrum: Samples) -> tuple[Samples, float, float]:
+    """The part of Z that is the radio's, the noise in one bin, and the movers' power."""
+    size = len(spectrum)
+    half = (size - 1) // 2
+    # A Hann window keeps a mover to its own side. Bins 1 to `half`, and their mirror images.
+    windowed = (spectrum - (np.roll(spectrum, 1) + np.roll(spectrum, -1)) / 2) / np.float32(
+        1.5**0.5
+    )
+    above, below = windowed[1 : half + 1], windowed[: -half - 1 : -1].conj()
+    power_above, power_below = (_near(np.abs(side) ** 2) for side in (above, below))
+    weight = power_below / (power_above + power_below + np.float32(1e-30))
+    phase_power = np.abs(weight * above - (1 - weight) * below) ** 2
+    gain_power = np.abs(above + below) ** 2 / 4
+    noise = _running_median(gain_power, _NOISE_BINS) / np.float32(math.log(2))
+
+    for_phase = _wiener(phase_power, noise)
+    for_phase[_near(phase_power > _CLEAR * noise) > 0] = 1
+    # Only what is on both sides, and in phase, is a change of gain.
+    for_gain = _wiener(np.minimum(gain_power, np.minimum(power_above, power_below) / 3), noise)
+    is_mover = (gain_power > _CLEAR * noise) & (np.abs(weight - 0.5) > 0.4)
+    for_gain *= 4 * weight * (1 - weight)
+
+    above, below = spectrum[1 : half + 1], spectrum[: -half - 1 : -1].conj()
+    phase = for_phase * (weight * above - (1 - weight) * below)
+    gain = for_gain * (above + below) / 2
+    flaw = np.zeros_like(spectrum)
+    flaw[1 : half + 1], flaw[: -half - 1 : -1] = gain + phase, (gain - phase).conj()
+    return flaw, 2 * float(noise[0]), 4 * float(gain_power @ is_mover)
+
+
+def _wiener(power: Real, noise: Real) -> Real:
+    """1 - noise / power, over bands that widen with frequency; 0 where chance explains it."""
+    edges = _band_edges(len(power))
+    widths = np.diff(edges, append=len(power))
+    ratios = np.add.reduceat(power, edges) / (np.add.reduceat(noise, edges) + 1e-30)
+    gains = np.where(ratios > 1.2 + 8 / np.sqrt(widths), 1 - 1 / np.maximum(ratios, 1), 0)
+    return np.repeat(gains.astype(np.float32), widths)
+
+
+def _hum(series: Samples, known: Flags, group: int) -> Real:
+    """The sines in the gain. A filter would leave their skirts, which then pass for movers."""
+    firsts = np.arange(0, len(series), group)
+    weights = np.add.reduceat(known, firsts, dtype=float)
+    means = np.add.reduceat(series * known, firsts) / np.maximum(weights, 1)
+    hum = np.zeros(len(series), np.float32)
+    time = (np.arange(len(series)) - (group - 1) / 2) / group
+    lines = fit_lines(means.real, weights)
+    for step_rad, amplitude in lines:
+        # A mover is on one side only, so half of it is in the phase.
+        window = np.hanning(len(means)) * weights
+        turned = means.imag * window @ phasors(-step_rad * np.arange(len(means))) / window.sum()
+        if abs((turned / amplitude).imag) < 0.5 and step_rad > 0:
+            hum += (2 * amplitude * phasors(step_rad * time)).real
+    return hum
+
+
+def _ridge(series: Complex, shares: Real) -> Complex:
+    """The broad part of a slow-time series: without the lines that spurs put in it."""
+    for step_rad, amplitude in fit_lines(series, shares):
+        series = series - amplitude * phasors(step_rad * np.arange(len(series)))
+    power = np.abs(fft.fft(series * np.hanning(len(series)), norm="forward")) ** 2
+    return series * min(1.0, math.sqrt(_HIGHEST_RIDGE / (power.max() + 1e-30)))
+
+
+def _band_edges(count: int) -> NDArray[np.intp]:
+    edges = [0]
+    while (edge := max(edges[-1] + _FEWEST_BINS, int(edges[-1] * _BAND_RATIO))) < count * 0.9:
+        edges.append(edge)
+    return np.array(edges)
+
+
+def _running_median(values: Real, count: int) -> Real:
+    count = min(count, len(values))
+    rows = values[: len(values) - len(values) % count].reshape(-1, count)[:, ::2]
+    medians = np.repeat(np.partition(rows, rows.shape[1] // 2)[:, rows.shape[1] // 2], count)
+    return np.pad(medians, (0, len(values) - len(medians)), "edge")
+
+
+def _near(values: Real | NDArray[np.bool_]) -> Real:
+    """The sum over each bin and its two neighbours."""
+    return np.convolve(values.astype(np.float32), np.ones(3, np.float32), "same")
+
+
+def _exp(logs: Samples) -> Samples:
+    """Several times faster than the complex exponential."""
+    return np.asarray(np.exp(logs.real) * (np.cos(logs.imag) + 1j * np.sin(logs.imag)))
