@@ -1,16 +1,26 @@
-"""The amplifier on the bench: its limits, and the order in which it is biased."""
+"""The order in which the amplifier on the bench is biased, and the watch on its rails."""
 
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from threading import Event, RLock
-from typing import Protocol, Self
+from threading import Event, RLock, Thread
+from typing import Protocol
 
-from pydantic import Field, model_validator
+from drivers.amplifier_settings import AmplifierSettings, BiasSettings
+from drivers.device_errors import NoLibraryError, StateError
+from testbed_base.cleanup import attempt_all
+from testbed_base.errors import DeviceError
 
-from testbed_base.errors import BadKeysError, DeviceError
-from testbed_base.section import Section
+__all__ = [
+    "AmplifierSettings",
+    "Bias",
+    "BiasSettings",
+    "CurrentLimitError",
+    "GateError",
+    "RailReading",
+    "Rails",
+]
 
 # A rail counts as having reached its setting within this much, plus the fraction below.
 _RAIL_TOLERANCE_V = 0.05
@@ -18,68 +28,10 @@ _RAIL_TOLERANCE = 0.02
 # A pinched-off drain draws less than this fraction of its quiescent current.
 _LEAKAGE_FRACTION = 0.2
 _OVERSHOOT = 1.5
+_AT_LIMIT = 0.9
 _DISCHARGED_V = 0.5
 _POLL_S = 0.02
-
-
-class BiasSettings(Section):
-    """The `[amplifier.bias]` table. A module with one rail needs only the drain's keys."""
-
-    drain_channel: int = Field(default=1, ge=1, le=8, description="The supply's channel")
-    drain_v: float = Field(gt=0, description="From the part's data sheet")
-    drain_limit_a: float = Field(gt=0, description="The supply's current limit")
-    gate_channel: int | None = Field(
-        default=None, ge=1, le=8, description="For a depletion-mode part; wire it reversed"
-    )
-    pinch_off_v: float | None = Field(
-        default=None, lt=0, description="Gate voltage at which the drain draws nothing"
-    )
-    quiescent_a: float | None = Field(default=None, gt=0, description="Drain current with no RF")
-    max_gate_v: float = Field(default=-0.2, le=0, description="The gate is never raised above this")
-    gate_step_v: float = Field(default=0.02, ge=0.001, le=0.5, description="Towards quiescent_a")
-    gate_limit_a: float = Field(default=0.01, gt=0, description="The gate's current limit")
-    step_s: float = Field(default=0.05, ge=0, le=10, description="Wait after each gate step")
-    settle_s: float = Field(
-        default=3.0, gt=0, le=60, description="Longest that a rail may take to reach its setting"
-    )
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        gate = (self.gate_channel, self.pinch_off_v, self.quiescent_a)
-        if None in gate and gate[:2] != (None, None):
-            raise BadKeysError(
-                "a gate needs all of gate_channel, pinch_off_v and quiescent_a",
-                "gate_channel",
-                "pinch_off_v",
-                "quiescent_a",
-            )
-        if self.gate_channel == self.drain_channel:
-            raise BadKeysError(
-                "gate_channel and drain_channel must differ", "gate_channel", "drain_channel"
-            )
-        if (self.quiescent_a or 0) >= self.drain_limit_a:
-            raise BadKeysError(
-                "quiescent_a must be below drain_limit_a", "quiescent_a", "drain_limit_a"
-            )
-        if self.pinch_off_v is not None and self.pinch_off_v >= self.max_gate_v:
-            raise BadKeysError("pinch_off_v must be below max_gate_v", "pinch_off_v", "max_gate_v")
-        return self
-
-
-class AmplifierSettings(Section):
-    """The `[amplifier]` table: what the part on the bench may be put through."""
-
-    max_output_dbm: float | None = Field(default=None, description="A sweep stops at this output")
-    max_current_a: float | None = Field(
-        default=None, gt=0, description="A sweep stops at this drain current"
-    )
-    max_compression_db: float = Field(
-        default=6.0, gt=0, description="A sweep stops when the gain has fallen by this much"
-    )
-    input_loss_db: float = Field(
-        default=0.0, description="From where transmit power is calibrated to the amplifier's input"
-    )
-    bias: BiasSettings | None = Field(default=None, description="Left out: it is powered by hand")
+_WATCH_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -98,18 +50,26 @@ class CurrentLimitError(DeviceError):
     """The supply has lowered the drain's voltage to hold its current limit."""
 
 
+class GateError(DeviceError):
+    """The gate lost its voltage. RF and the drain have been turned off, and stay off."""
+
+
 class _CutShortError(Exception):
     """Another thread wants the bias down."""
 
 
 class Rails(Protocol):
-    """A supply of several channels, each of which gives a positive voltage."""
+    """A supply of one or more channels. `drivers.visa.supply.Supply` explains each method."""
 
     name: str
 
-    def set_voltage(self, channel: int, voltage_v: float) -> None: ...
+    def check_output(self, channel: int, voltage_v: float, current_a: float) -> None: ...
 
-    def set_current_limit(self, channel: int, current_a: float) -> None: ...
+    def isolate(self, channel: int) -> None: ...
+
+    def prepare(self, channel: int, voltage_v: float, current_a: float) -> None: ...
+
+    def set_voltage(self, channel: int, voltage_v: float) -> None: ...
 
     def switch(self, channel: int, on: bool) -> None: ...
 
@@ -118,42 +78,115 @@ class Rails(Protocol):
     def measure(self, channel: int) -> RailReading: ...
 
 
+@dataclass
+class _Rail:
+    """`voltage_v` is the magnitude that it has been set to."""
+
+    name: str
+    supply: Rails
+    channel: int
+    voltage_v: float
+    limit_a: float
+
+    def set_voltage(self, voltage_v: float) -> None:
+        self.supply.set_voltage(self.channel, voltage_v)
+        self.voltage_v = voltage_v
+
+    def measure(self) -> RailReading:
+        return self.supply.measure(self.channel)
+
+    def is_at(self, reading: RailReading) -> bool:
+        tolerance_v = _RAIL_TOLERANCE_V + _RAIL_TOLERANCE * self.voltage_v
+        return abs(reading.voltage_v - self.voltage_v) <= tolerance_v
+
+    def confirmed(self) -> RailReading:
+        """A reading, taken again if the first is wrong: one glitch is no fault."""
+        return reading if self.is_at(reading := self.measure()) else self.measure()
+
+    def describe(self, reading: RailReading) -> str:
+        return (
+            f"{self.supply.name} gives the {self.name} {reading.voltage_v:.3g} V at "
+            f"{reading.current_a:.3g} A, not {self.voltage_v:g} V"
+        )
+
+
 class Bias:
-    """Brings an amplifier's rails up and down, with RF off.
+    """Brings an amplifier's rails up and down, with RF off, and watches the gate in between.
 
     A depletion-mode transistor conducts fully at 0 V on its gate, so the drain is never on unless
-    the gate is. The gate's channel is wired reversed: a larger setting is more negative.
+    the gate is. A positive channel is wired reversed to the gate: more is more negative.
+
+    Args:
+        gate_supply: If the gate's channel is not on `supply`.
+
+    Attributes:
+        mute_rf: Called when the gate is lost, perhaps on the watching thread.
     """
 
-    def __init__(self, supply: Rails, settings: BiasSettings) -> None:
-        self._supply = supply
-        self._settings = settings
+    def __init__(
+        self, supply: Rails, settings: BiasSettings, gate_supply: Rails | None = None
+    ) -> None:
+        self._settings = bias = settings
+        self._drain = _Rail("drain", supply, bias.drain_channel, bias.drain_v, bias.drain_limit_a)
+        self._pinch_off_v = -(bias.pinch_off_v or 0)
+        self._gate: _Rail | None = None
+        if bias.gate_channel:
+            self._gate = _Rail(
+                "gate", gate_supply or supply, bias.gate_channel, 0.0, bias.gate_limit_a
+            )
         self._lock = RLock()
         self._going_down = Event()
+        self._watch_over = Event()
         self._known_down = False
+        self._gate_fault: str | None = None
+        self.mute_rf: Callable[[], None] = lambda: None
         self.is_up = False
         self.may_be_on = False
+
+    def check_supplies(self) -> None:
+        """Refuse a rail that its supply's model cannot give. Changes nothing."""
+        drain, gate = self._drain, self._gate
+        drain.supply.check_output(drain.channel, drain.voltage_v, drain.limit_a)
+        if gate:
+            gate.supply.check_output(gate.channel, -self._pinch_off_v, gate.limit_a)
+
+    def check(self) -> None:
+        """Raise `GateError` if the gate has ever been lost. Asks no instrument."""
+        if self._gate_fault:
+            raise GateError(self._gate_fault)
 
     def up(self) -> bool:
         """Bias the part. False if `down` cut it short. After a failure, call `down`."""
         with self._lock:
+            self.check()
             if not self.is_up:
+                self.check_supplies()
                 self._known_down, self.may_be_on = False, True
                 with suppress(_CutShortError):
                     self._raise()
                     self.is_up = True
+                    self._watch_over = over = Event()
+                    if self._gate:
+                        Thread(target=self._watch, args=[over], name="gate", daemon=True).start()
             return self.is_up
 
-    def down(self) -> None:
-        """Take the rails down from whatever state they are in. Cuts short an `up` under way."""
+    def down(self, afresh: bool = False) -> None:
+        """Take the rails down from whatever state they are in. Cuts short an `up` under way.
+
+        Args:
+            afresh: Even if we have done so, and until the drain reads as discharged.
+        """
         self._going_down.set()
         with self._lock:
             self._going_down.clear()
+            self._watch_over.set()
             self.is_up = False
             try:
-                if not self._known_down:
-                    self._lower()
+                if afresh or not self._known_down:
+                    self._lower(afresh)
                 self._known_down, self.may_be_on = True, False
+            except NoLibraryError:
+                raise
             except DeviceError as error:
                 raise DeviceError(
                     f"{error}. The amplifier may still be powered: switch its drain off by hand, "
@@ -161,103 +194,139 @@ class Bias:
                 ) from error
 
     def measure(self) -> RailReading:
-        """The drain's measured voltage and current."""
-        bias = self._settings
-        reading = self._supply.measure(bias.drain_channel)
-        # At its limit a supply lowers the voltage and reports no error.
-        if self.is_up and not _reached(reading, bias.drain_v):
-            limited = reading.current_a > 0.9 * bias.drain_limit_a
-            raise (CurrentLimitError if limited else DeviceError)(
-                f"{self._supply.name} gives the drain {reading.voltage_v:.3g} V at "
-                f"{reading.current_a:.3g} A, not {bias.drain_v:g} V; "
-                + (
-                    "it is at amplifier.bias.drain_limit_a, so lower the drive"
-                    if limited
-                    else "see whether its output was switched off or has tripped"
+        """The drain's measured voltage and current, once the gate has been seen to be right."""
+        drain, over = self._drain, self._watch_over
+        if not self.is_up:
+            self.check()
+            return drain.measure()
+        self._check_gate(over)
+        reading = drain.confirmed()
+        if not drain.is_at(reading):
+            self._check_gate(over)
+            self.check()
+            # At its limit a supply lowers the voltage and reports no error.
+            if reading.current_a > _AT_LIMIT * drain.limit_a:
+                raise CurrentLimitError(
+                    f"{drain.describe(reading)}; it is at amplifier.bias.drain_limit_a, "
+                    "so lower the drive"
                 )
-            )
+            if not over.is_set():
+                raise DeviceError(
+                    f"{drain.describe(reading)}; see whether its output was switched off or has "
+                    "tripped"
+                )
         return reading
 
-    def _raise(self) -> None:
-        supply, bias = self._supply, self._settings
-        self._lower()  # A crash may have left the rails anywhere.
-        supply.set_current_limit(bias.drain_channel, bias.drain_limit_a)
-        supply.set_voltage(bias.drain_channel, bias.drain_v)
-        if bias.gate_channel and bias.pinch_off_v:
-            supply.set_current_limit(bias.gate_channel, bias.gate_limit_a)
-            supply.set_voltage(bias.gate_channel, -bias.pinch_off_v)
-            supply.switch(bias.gate_channel, True)
-            self._await_rail("gate", bias.gate_channel, -bias.pinch_off_v)
-        supply.switch(bias.drain_channel, True)
-        self._await_rail("drain", bias.drain_channel, bias.drain_v)
-        if bias.gate_channel and bias.pinch_off_v and bias.quiescent_a:
-            self._open_gate(bias.gate_channel, bias.pinch_off_v, bias.quiescent_a)
+    def _watch(self, over: Event) -> None:
+        while not over.wait(_WATCH_S):
+            with suppress(DeviceError):  # The program's own next call meets it too.
+                self._check_gate(over)
 
-    def _lower(self) -> None:
-        supply, bias = self._supply, self._settings
+    def _check_gate(self, over: Event | None = None) -> None:
+        """`over` is set once the rails are meant to move."""
+        gate = self._gate
+        if not gate or gate.is_at(reading := gate.confirmed()) or (over and over.is_set()):
+            return
+        cause = (
+            "it is at amplifier.bias.gate_limit_a"
+            if reading.current_a > _AT_LIMIT * gate.limit_a
+            else f"its channel {gate.channel} has tripped or was switched off"
+        )
+        self._gate_fault = (
+            f"{gate.describe(reading)}: {cause}. RF and the drain stay off; check the gate's "
+            "wiring and the amplifier before opening the bench again"
+        )
+        attempt_all([self.mute_rf, self.down], after=GateError(self._gate_fault))
+
+    def _raise(self) -> None:
+        drain, gate = self._drain, self._gate
+        self._lower()  # A crash may have left the rails anywhere.
+        for rail in filter(None, (drain, gate)):
+            rail.supply.isolate(rail.channel)
+        drain.supply.prepare(drain.channel, drain.voltage_v, drain.limit_a)
+        if gate:
+            gate.voltage_v = self._pinch_off_v
+            gate.supply.prepare(gate.channel, gate.voltage_v, gate.limit_a)
+            self._switch_on(gate)
+        self._switch_on(drain)
+        if gate and self._settings.quiescent_a:
+            self._open_gate(gate, self._settings.quiescent_a)
+
+    def _lower(self, to_discharged: bool = False) -> None:
+        drain, gate = self._drain, self._gate
         try:
-            if bias.gate_channel and bias.pinch_off_v and supply.is_on(bias.gate_channel):
-                supply.set_voltage(bias.gate_channel, -bias.pinch_off_v)
-        finally:
-            supply.switch(bias.drain_channel, False)
-        if bias.gate_channel and supply.is_on(bias.gate_channel):
-            left = self._settled(bias.drain_channel, _discharged, time.sleep)
+            if gate and gate.supply.is_on(gate.channel):
+                gate.supply.isolate(gate.channel)
+                drain.supply.isolate(drain.channel)
+                gate.set_voltage(self._pinch_off_v)
+        except (StateError, NoLibraryError):  # Tied rails would drop the gate with the drain.
+            raise
+        except BaseException as error:
+            attempt_all([lambda: drain.supply.switch(drain.channel, False)], after=error)
+        drain.supply.switch(drain.channel, False)
+        gate_is_on = gate and gate.supply.is_on(gate.channel)
+        if gate_is_on or to_discharged:
+            left = self._settled(drain, _discharged, time.sleep)
             if not _discharged(left):
                 raise DeviceError(
-                    f"{supply.name} still has {left.voltage_v:.3g} V on the drain, "
-                    "so the gate was left at pinch-off"
+                    f"{drain.supply.name} still has {left.voltage_v:.3g} V on the drain"
+                    + (", so the gate was left at pinch-off" if gate_is_on else "")
                 )
-            supply.switch(bias.gate_channel, False)
+        if gate and gate_is_on:
+            gate.supply.switch(gate.channel, False)
 
-    def _await_rail(self, rail: str, channel: int, voltage_v: float) -> None:
-        reading = self._settled(channel, lambda now: _reached(now, voltage_v), self._pause)
-        if not _reached(reading, voltage_v):
+    def _switch_on(self, rail: _Rail) -> None:
+        rail.supply.switch(rail.channel, True)
+        if not rail.is_at(reading := self._settled(rail, rail.is_at, self._pause)):
+            if rail is self._drain:
+                self._check_gate()
             raise DeviceError(
-                f"{self._supply.name} gives the {rail} {reading.voltage_v:.3g} V at "
-                f"{reading.current_a:.3g} A, not {voltage_v:g} V; look for a short on channel "
-                f"{channel}, and check the wiring and amplifier.bias.{rail}_limit_a"
+                f"{rail.describe(reading)}; look for a short on channel {rail.channel}, and check "
+                f"the wiring and amplifier.bias.{rail.name}_limit_a"
             )
 
     def _settled(
-        self, channel: int, is_right: Callable[[RailReading], bool], pause: Callable[[float], None]
+        self, rail: _Rail, is_right: Callable[[RailReading], bool], pause: Callable[[float], None]
     ) -> RailReading:
-        """The first reading that is right, or one taken after all of `settle_s`."""
+        """The second of two right readings in a row, or one taken after all of `settle_s`."""
         deadline = time.monotonic() + self._settings.settle_s
         while time.monotonic() < deadline:
-            if is_right(reading := self._supply.measure(channel)):
+            if is_right(rail.measure()) and is_right(reading := rail.measure()):
                 return reading
             pause(_POLL_S)
-        return self._supply.measure(channel)
+        return rail.measure()
 
-    def _open_gate(self, channel: int, gate_v: float, quiescent_a: float) -> None:
-        supply, bias = self._supply, self._settings
+    def _open_gate(self, gate: _Rail, quiescent_a: float) -> None:
+        drain, bias = self._drain, self._settings
 
-        def fault(finding: str, remedy: str) -> DeviceError:
-            return DeviceError(
-                f"{supply.name} reads {current_a:.3g} A on the drain with the gate at "
-                f"{gate_v:.3g} V, {finding}; {remedy}"
+        def drawn_a(doubtful_a: float) -> float:
+            current_a = drain.measure().current_a
+            return (
+                current_a if current_a < doubtful_a else min(current_a, drain.measure().current_a)
             )
 
-        current_a = supply.measure(bias.drain_channel).current_a
+        def fault(finding: str, remedy: str) -> DeviceError:
+            self._check_gate()
+            return DeviceError(
+                f"{drain.supply.name} reads {current_a:.3g} A on the drain with the gate at "
+                f"{-gate.voltage_v:.3g} V, {finding}; {remedy}"
+            )
+
+        current_a = drawn_a(_LEAKAGE_FRACTION * quiescent_a)
         if current_a > _LEAKAGE_FRACTION * quiescent_a:
             raise fault("so it is not pinched off", "check the gate's polarity and pinch_off_v")
         while current_a < quiescent_a:
-            if gate_v >= bias.max_gate_v:
+            if gate.voltage_v <= -bias.max_gate_v:
                 raise fault("short of quiescent_a", "check that the amplifier is connected")
-            gate_v = min(round(gate_v + bias.gate_step_v, 6), bias.max_gate_v)
-            supply.set_voltage(channel, abs(gate_v))
+            gate.set_voltage(max(round(gate.voltage_v - bias.gate_step_v, 6), abs(bias.max_gate_v)))
             self._pause(bias.step_s)
-            current_a = supply.measure(bias.drain_channel).current_a
+            current_a = drawn_a(quiescent_a)
         if current_a > _OVERSHOOT * quiescent_a:
             raise fault("far past quiescent_a", "lower amplifier.bias.gate_step_v")
 
     def _pause(self, duration_s: float) -> None:
         if self._going_down.wait(duration_s):
             raise _CutShortError
-
-
-def _reached(reading: RailReading, voltage_v: float) -> bool:
-    return abs(reading.voltage_v - voltage_v) <= _RAIL_TOLERANCE_V + _RAIL_TOLERANCE * voltage_v
 
 
 def _discharged(reading: RailReading) -> bool:

@@ -60,6 +60,7 @@ class AbuseLog:
         self._lock = RLock()
         self.abuses: list[Abuse] = []
         self.highest_output_dbm = -math.inf
+        self._inherited_dbm = chain.source.full_scale_dbm if chain.source else None
         self._going_on = {abuse.kind for abuse in self._present()}
 
     def look(self) -> None:
@@ -77,7 +78,8 @@ class AbuseLog:
     def _present(self) -> Iterator[Abuse]:
         limits, part = self._limits, self._transistor
         if limits.max_output_dbm is not None and (output := self._chain.tap("amplifier_out")):
-            self.highest_output_dbm = max(self.highest_output_dbm, output.power_dbm)
+            if (source := self._chain.source) and source.full_scale_dbm != self._inherited_dbm:
+                self.highest_output_dbm = max(self.highest_output_dbm, output.power_dbm)
             if output.power_dbm > limits.max_output_dbm + _ACCURACY_DB:
                 yield Abuse("overdrive", f"{output.power_dbm:.1f} dBm at the output")
         if not (part and (bias := limits.bias)):

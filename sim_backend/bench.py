@@ -16,12 +16,10 @@ from sim_backend.abuse import AbuseLog, WatchedChain
 from sim_backend.chain import Conversion
 from sim_backend.flaws import BenchFlaws
 from sim_backend.scene import Scene
+from sim_backend.scpi import models
 from sim_backend.scpi.analyser import AnalyserInput
-from sim_backend.scpi.analyser_keysight import KeysightAnalyser
-from sim_backend.scpi.analyser_rohde_schwarz import RohdeSchwarzAnalyser
-from sim_backend.scpi.generator import EmulatedGenerator, EmulatedVectorGenerator
+from sim_backend.scpi.generator import EmulatedSource
 from sim_backend.scpi.instrument import EmulatedInstrument
-from sim_backend.scpi.power_meter import EmulatedPowerMeter
 from sim_backend.scpi.server import ScpiServer
 from sim_backend.scpi.supply import EmulatedSupply
 from sim_backend.transistor import Transistor
@@ -33,6 +31,8 @@ _LO_MARGIN_DB = 3.0
 _LO_LEAKAGE_DBM = -80.0
 # The level that a scene's DC offset is counted from, at an analyser.
 _ANALYSER_FULL_SCALE_DBM = -20.0
+# The share of last users whose program left the amplifier biased.
+_CRASHED = 0.15
 
 
 class SimBench:
@@ -61,7 +61,7 @@ class SimBench:
         flaws: BenchFlaws | None = None,
     ) -> None:
         self._converter = converter
-        self._lo: EmulatedGenerator | None = None
+        self._lo: EmulatedSource | None = None
         self._rng = np.random.default_rng(scene.seed)
         self.transistor: Transistor | None = None
         self.retune(carrier_hz)
@@ -97,6 +97,7 @@ class SimBench:
 
     def retune(self, carrier_hz: float) -> None:
         """Do for a new carrier what a person would: change the filter, and turn a hand-set LO."""
+        self._carrier_hz = carrier_hz
         if self._converter:
             self._plan = plan_frequencies(self._converter, carrier_hz)
 
@@ -116,6 +117,9 @@ class SimBench:
                 instrument.leave_used(np.random.default_rng([flaws.leftover_seed, index]))
             if (glitch := flaws.glitch) and glitch.instrument == role:
                 instrument.glitch(glitch.error_db, glitch.reading - 1)
+        seed = flaws.leftover_seed
+        if self.transistor and seed is not None and np.random.default_rng(seed).random() < _CRASHED:
+            self.transistor.leave_biased()
 
     def _build(
         self,
@@ -126,9 +130,11 @@ class SimBench:
     ) -> dict[Role, EmulatedInstrument]:
         built: dict[Role, EmulatedInstrument] = {}
         if tables.lo:
-            built["lo"] = self._lo = EmulatedGenerator(tables.lo.emulate_as)
+            built["lo"] = self._lo = models.oscillator(
+                tables.lo, self._plan.lo_hz if self._converter else 0
+            )
         if tables.generator:
-            built["generator"] = EmulatedVectorGenerator(tables.generator.emulate_as, self.chain)
+            built["generator"] = models.vector_generator(tables.generator, self.chain)
         if analyser := tables.analyser:
             loss_db = _true_loss_db(flaws.true_analyser_loss_db, analyser.loss_db)
             connected = AnalyserInput(
@@ -136,24 +142,33 @@ class SimBench:
                 loss_db,
                 partial(self._receive if analyser_receives else self._record_output, loss_db),
             )
-            model = KeysightAnalyser if analyser.emulate_as == "keysight" else RohdeSchwarzAnalyser
-            built["analyser"] = model(connected)
+            built["analyser"] = models.analyser(analyser, connected)
         if meter := tables.power_meter:
             sense = partial(self._sense, _true_loss_db(flaws.true_meter_loss_db, meter.loss_db))
-            built["power_meter"] = EmulatedPowerMeter(meter.emulate_as, sense)
-        if tables.supply:
-            channels = max(bias.drain_channel, bias.gate_channel or 0) if bias else 0
-            built["supply"] = supply = EmulatedSupply(tables.supply.emulate_as, channels)
-            self.transistor = Transistor(supply, supply, bias, self._swing_w) if bias else None
-        return built
+            built["power_meter"] = models.power_meter(meter, sense, self._carrier_hz)
+        return built | self._build_supplies(tables, bias)
+
+    def _build_supplies(
+        self, tables: Instruments, bias: BiasSettings | None
+    ) -> dict[Role, EmulatedSupply]:
+        supplies: dict[Role, EmulatedSupply] = {}
+        for role, table in tables.named().items():
+            if role in ("supply", "gate_supply"):
+                rails = _rails(bias, tables) if bias else []
+                needed = {channel: needs for on, channel, needs in rails if on == role}
+                supplies[role] = models.supply(role, table, needed)
+        if bias and (supply := supplies.get("supply")):
+            gate_supply = supplies.get("gate_supply", supply)
+            self.transistor = Transistor(supply, gate_supply, bias, self._swing_w)
+        return supplies
 
     def _convert(self, if_hz: float) -> Conversion | None:
         converter, lo = self._converter, self._lo
         assert converter
         lo_hz, gain_db = self._plan.lo_hz, 0.0
         if lo:
-            lo_hz = lo.values["frequency_hz"]
-            gain_db = min(0.0, lo.values["level_dbm"] - converter.lo_power_dbm + _LO_MARGIN_DB)
+            lo_hz = lo.output_hz
+            gain_db = min(0.0, lo.output_dbm - converter.lo_power_dbm + _LO_MARGIN_DB)
         rf_hz = converter.lo_multiplier * lo_hz + converter.sign * if_hz
         if (lo and not lo.is_on) or abs(rf_hz - self._plan.rf_hz) > _FILTER_REACH_HZ:
             return None
@@ -207,3 +222,13 @@ class SimBench:
 
 def _true_loss_db(true_db: float | None, entered_db: float) -> float:
     return entered_db if true_db is None else true_db
+
+
+def _rails(bias: BiasSettings, tables: Instruments) -> list[tuple[Role, int, tuple[float, float]]]:
+    """The supply and the channel of the gate and of the drain, with the volts and amperes."""
+    drain: tuple[Role, int, tuple[float, float]]
+    drain = "supply", bias.drain_channel, (bias.drain_v, bias.drain_limit_a)
+    if not (bias.gate_channel and bias.pinch_off_v):
+        return [drain]
+    role: Role = "gate_supply" if tables.gate_supply else "supply"
+    return [(role, bias.gate_channel, (-bias.pinch_off_v, bias.gate_limit_a)), drain]

@@ -16,10 +16,10 @@ class GlitchSettings(Section):
 
 
 class BenchFlaws(Section):
-    """The keys of `[emulator]` that concern the instruments."""
+    """The keys of `[emulator]` that make a bench less than perfect."""
 
     leftover_seed: int | None = Field(
-        default=None, ge=0, description="Starts each instrument as some last user left it"
+        default=None, ge=0, description="Starts each device as some last user left it"
     )
     true_meter_loss_db: float | None = Field(
         default=None, ge=0, description="The real loss, if instruments.power_meter.loss_db is wrong"

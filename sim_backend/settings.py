@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
+from sim_backend.flaws import BenchFlaws
 from sim_backend.iiod.model import PlutoModel
-from testbed_base.section import Section
 
 
-class EmulatorSettings(Section):
+class EmulatorSettings(BenchFlaws):
     """What `fmofdm emulate` pretends to be."""
 
     pluto: PlutoModel = Field(default=PlutoModel(), description="Which kind of unit")

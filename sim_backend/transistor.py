@@ -51,9 +51,10 @@ class Transistor:
 
     @property
     def drain_a(self) -> float:
+        if not self.is_powered:
+            return 0.0
         channel = self._bias.drain_channel
-        limit_a = self._supply.channels[channel].limit_a
-        return min(self._current_a(channel), limit_a) if self.is_powered else 0.0
+        return min(self._current_a(channel), self._supply.channels[channel].limit_a)
 
     @property
     def is_powered(self) -> bool:
@@ -67,6 +68,14 @@ class Transistor:
         """1 when it is biased, else 0."""
         conducts = self._idle_a() > self._quiescent_a / 2
         return float(self.is_powered and not self.destroyed and conducts)
+
+    def leave_biased(self) -> None:
+        """As a program that crashed would."""
+        bias = self._bias
+        if bias.gate_channel and bias.pinch_off_v:
+            gate_v = -_QUIESCENT * bias.pinch_off_v
+            self._gate_supply.leave_on(bias.gate_channel, gate_v, bias.gate_limit_a)
+        self._supply.leave_on(bias.drain_channel, bias.drain_v, bias.drain_limit_a)
 
     def watch(self) -> None:
         """Call it after any change of the supplies."""

@@ -14,6 +14,7 @@ class Code(StrEnum):
     NOT_FINITE = "not-finite"
     WIDER_THAN_FILTER = "wider-than-filter"
     NO_TDD = "no-tdd"
+    NOT_PUT_BACK = "not-put-back"
 
     REFERENCE_NOT_FOUND = "reference-not-found"
     DIRECT_PATH_MOVING = "direct-path-moving"

@@ -1,13 +1,16 @@
 """One pyvisa session, on which every call ends within a known time."""
 
 import re
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
 
-from testbed_base.errors import DeviceError, InputError
+from drivers.device_errors import NoLibraryError
+from drivers.visa.profile import Framing
+from testbed_base.errors import InputError
 
 T = TypeVar("T")
 
@@ -15,10 +18,17 @@ T = TypeVar("T")
 _GRACE_S = 0.5
 _LARGEST_BLOCK_BYTES = 2**30
 _CHUNK_BYTES = 2**20
+# A reply with no terminator has ended after this much silence. An identity may have one or not.
+_QUIET_S, _IDENTITY_QUIET_S = 0.05, 0.3
+_LONGEST_BARE_REPLY = 256
 
 
 class ExchangeError(Exception):
     """A call failed, and nothing more that comes on this connection can be trusted."""
+
+
+class SilenceError(ExchangeError):
+    """Nothing came in time, but the connection itself is sound."""
 
 
 def check_address(address: str | None, key: str) -> str:
@@ -29,6 +39,8 @@ def check_address(address: str | None, key: str) -> str:
             f"{key} is not set; give the instrument's VISA address, such as {form}, "
             "or try the bench without hardware with --set radio.driver=sim"
         )
+    if re.fullmatch(r"RSNRP::\w+::\d+::INSTR", address, re.I):  # Only R&S's own VISA knows these.
+        return address
     try:
         parsed = _pyvisa().rname.parse_resource_name(address)
     except ValueError:
@@ -54,7 +66,7 @@ def resource_manager(library: str) -> Any:
             if library == "@py"
             else 'install a vendor\'s VISA library, or set visa_library = "@py"'
         )
-        raise DeviceError(f"the VISA library {library!r} cannot be loaded; {remedy}") from error
+        raise NoLibraryError(f"the VISA library {library!r} cannot be loaded; {remedy}") from error
 
 
 class VisaConnection:
@@ -64,6 +76,10 @@ class VisaConnection:
         manager = resource_manager(library)
         self._timeout_s = timeout_s
         self._is_socket = address.upper().endswith("::SOCKET")
+        self._is_stream = self._is_socket or address.upper().startswith("ASRL")
+        self._framing: Framing = "lines"
+        self._gap_s = 0.0
+        self._ready_at_s = 0.0
         self._resource = _within(
             timeout_s,
             lambda: manager.open_resource(
@@ -81,17 +97,38 @@ class VisaConnection:
             with suppress(ExchangeError):
                 _within(timeout_s, self._resource.clear)
 
+    def speak(self, framing: Framing, gap_s: float) -> None:
+        """Set which messages end in a line feed, and the rest needed after one with no reply."""
+        self._framing, self._gap_s = framing, gap_s
+
     def write(self, lines: Sequence[str]) -> None:
-        self._call(0, lambda: self._write(lines))
+        self._call(len(lines) * self._gap_s, lambda: self._write(lines))
 
     def query(self, lines: Sequence[str], extra_s: float = 0.0) -> str:
         """Send the lines, of which only the last asks for anything."""
 
         def exchange() -> str:
             self._write(lines)
-            return str(self._resource.read()).strip()
+            bare = self._framing == "bare"
+            reply = self._read_until_quiet(_QUIET_S) if bare else str(self._resource.read()).strip()
+            self._ready_at_s = 0.0
+            return reply
 
-        return self._call(extra_s, exchange)
+        return self._call(extra_s + len(lines) * self._gap_s, exchange)
+
+    def query_briefly(self, line: str, limit_s: float) -> str:
+        """Give up early, but only where a late reply would still come: on a socket or a wire."""
+        return self.query([line], min(0.0, limit_s - self._timeout_s) if self._is_stream else 0.0)
+
+    def query_unframed(self, line: str, limit_s: float | None) -> str:
+        """For a reply of text that may or may not end in a line feed."""
+
+        def exchange() -> str:
+            self._write([line])
+            return self._read_until_quiet(_IDENTITY_QUIET_S, b"\n").strip()
+
+        extra_s = min(0.0, (limit_s or self._timeout_s) - self._timeout_s)
+        return self._call(extra_s, exchange) if self._is_stream else self.query([line], extra_s)
 
     def query_block(self, line: str, terminated: bool, extra_s: float) -> bytes:
         """The content of a definite-length block. pyvisa's own reader takes "#0" as empty."""
@@ -130,8 +167,27 @@ class VisaConnection:
 
     def _write(self, lines: Sequence[str]) -> None:
         # On a socket a second small write waits 40 ms for the first one's acknowledgement.
-        for message in ["\n".join(lines)] if self._is_socket else lines:
-            self._resource.write(message)
+        together = lines and self._is_socket and self._framing == "lines" and not self._gap_s
+        for message in ["\n".join(lines)] if together else lines:
+            if (rest_s := self._ready_at_s - time.monotonic()) > 0:
+                time.sleep(rest_s)
+            self._resource.write(message, termination="\n" if self._framing == "lines" else "")
+            self._ready_at_s = time.monotonic() + self._gap_s
+
+    def _read_until_quiet(self, quiet_s: float, end: bytes | None = None) -> str:
+        reply = bytes(self._resource.read_bytes(1))
+        self._resource.timeout = round(1000 * quiet_s)
+        while reply[-1:] != end:
+            if len(reply) > _LONGEST_BARE_REPLY:
+                raise ExchangeError("sent a reply that does not end")
+            try:
+                reply += self._resource.read_bytes(1)
+            except _pyvisa().VisaIOError as error:
+                if not _is_timeout(error):
+                    raise
+                break
+        # Some pad a text with zeros, but a single byte is a status.
+        return (reply.rstrip(b"\0\r\n") or reply[:1] if len(reply) > 1 else reply).decode("latin-1")
 
     def _call(self, extra_s: float, action: Callable[[], T]) -> T:
         limit_s = self._timeout_s + extra_s
@@ -166,7 +222,12 @@ def _within(limit_s: float, action: Callable[[], T]) -> T:
         value, error = None, TimeoutError()
     if error is None:
         return value
-    raise ExchangeError(_describe(error, limit_s)) from error
+    kind = SilenceError if _is_timeout(error) else ExchangeError
+    raise kind(_describe(error, limit_s)) from error
+
+
+def _is_timeout(error: Exception) -> bool:
+    return bool(getattr(error, "error_code", None) == _pyvisa().constants.StatusCode.error_timeout)
 
 
 def _describe(error: Exception, limit_s: float) -> str:
@@ -174,7 +235,7 @@ def _describe(error: Exception, limit_s: float) -> str:
     timeout = _pyvisa().constants.StatusCode.error_timeout
     if isinstance(error, ExchangeError):
         return text
-    if isinstance(error, TimeoutError) or getattr(error, "error_code", None) == timeout:
+    if isinstance(error, TimeoutError) or _is_timeout(error):
         return f"did not answer within {limit_s:.3g} s"
     if isinstance(error, ConnectionRefusedError):
         return "refused the connection"
@@ -189,5 +250,7 @@ def _pyvisa() -> Any:
     try:
         import pyvisa
     except ImportError as error:
-        raise DeviceError("pyvisa is not installed; run: pip install pyvisa pyvisa-py") from error
+        raise NoLibraryError(
+            "pyvisa is not installed; run: pip install pyvisa pyvisa-py"
+        ) from error
     return pyvisa

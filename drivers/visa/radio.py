@@ -8,15 +8,14 @@ from threading import RLock
 import numpy as np
 
 from drivers.radio import Capture, RadioSettings, Samples
-from drivers.visa.analyser import Analyser
+from drivers.visa.analyser import USABLE_FRACTION, Analyser
 from drivers.visa.generator import Generator
-from drivers.visa.instrument import OUT_OF_RANGE, RefusedError, persist
+from drivers.visa.instrument import persist
+from drivers.visa.link import OUT_OF_RANGE, RefusedError
 from testbed_base.cleanup import attempt_all
 from testbed_base.errors import DeviceError, InputError
 from testbed_base.warning import Code, CodedWarning
 
-# An analyser's IQ filter is flat over this fraction of its sample rate.
-_USABLE_FRACTION = 0.8
 _RX_GAIN_LIMITS_DB = (-30.0, 100.0)
 _PROBE_SAMPLES = 1024
 
@@ -48,8 +47,8 @@ class InstrumentRadio:
             before = self._settings
             try:
                 return self._apply(wanted)
-            except RefusedError as error:
-                if error.code != OUT_OF_RANGE:
+            except (RefusedError, InputError) as error:
+                if isinstance(error, RefusedError) and error.code != OUT_OF_RANGE:
                     raise
                 # Only the instruments know their limits, so part of it may have been applied.
                 if before:
@@ -102,10 +101,11 @@ class InstrumentRadio:
 
     def close(self) -> None:
         self._closed = True
-        attempt_all([self._generator.close, self._analyser.disconnect])
+        attempt_all([self._generator.close, self._analyser.release])
 
     def _apply(self, wanted: RadioSettings) -> RadioSettings:
         before = self._settings
+        self._analyser.signal_bandwidth_hz = wanted.occupied_bandwidth_hz
         self._analyser.prepare_iq(
             wanted.carrier_hz, wanted.sample_rate_hz, _PROBE_SAMPLES, -wanted.rx_gain_db
         )
@@ -144,8 +144,8 @@ def _check(wanted: RadioSettings) -> None:
             f"radio.rx_gain_db must be from {low:g} to {high:g}: "
             "the analyser's reference level is minus that many dBm"
         )
-    if (wanted.occupied_bandwidth_hz or 0) > _USABLE_FRACTION * wanted.sample_rate_hz:
+    if (wanted.occupied_bandwidth_hz or 0) > USABLE_FRACTION * wanted.sample_rate_hz:
         raise InputError(
-            f"an analyser passes only {_USABLE_FRACTION:.0%} of its sample rate; "
+            f"an analyser passes only {USABLE_FRACTION:.0%} of its sample rate; "
             "lower waveform.bandwidth_hz or raise radio.sample_rate_hz"
         )

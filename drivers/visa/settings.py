@@ -7,8 +7,10 @@ from pydantic import Field
 
 from testbed_base.section import Section
 
-Role = Literal["lo", "generator", "analyser", "power_meter", "supply"]
-Dialect = Literal["keysight", "rohde-schwarz"]
+Role = Literal["lo", "generator", "analyser", "power_meter", "supply", "gate_supply"]
+Dialect = Literal[
+    "keysight", "rohde-schwarz", "rigol", "siglent", "korad", "aim-tti", "keithley", "windfreak"
+]
 
 ROLE_NAMES: dict[Role, str] = {
     "lo": "LO generator",
@@ -16,6 +18,7 @@ ROLE_NAMES: dict[Role, str] = {
     "analyser": "analyser",
     "power_meter": "power meter",
     "supply": "supply",
+    "gate_supply": "gate supply",
 }
 
 
@@ -35,6 +38,9 @@ class InstrumentSettings(Section):
         default="@py", description='"@py" is pyvisa-py; "@ivi" is an installed vendor library'
     )
     emulate_as: Dialect = Field(default="keysight", description="The dialect that its emulator has")
+    emulate_model: str | None = Field(
+        default=None, description='A model of that maker, such as "E3631A", with its real limits'
+    )
 
 
 class GeneratorSettings(InstrumentSettings):
@@ -76,6 +82,9 @@ class Instruments(Section):
     analyser: AnalyserSettings | None = Field(default=None, description="Spectra and IQ captures")
     power_meter: PowerMeterSettings | None = Field(default=None, description="Output power")
     supply: InstrumentSettings | None = Field(default=None, description="Biases the amplifier")
+    gate_supply: InstrumentSettings | None = Field(
+        default=None, description="Has amplifier.bias.gate_channel, if the other supply has not"
+    )
 
     def named(self) -> dict[Role, InstrumentSettings]:
         """The tables that are given."""

@@ -6,7 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sim_backend.scpi.analyser import HERTZ, SAMPLE_RATE, SECONDS, AnalyserInput, EmulatedAnalyser
+from sim_backend.scpi.analyser import (
+    AT_75_OHM_DB,
+    DBUV_DB,
+    HERTZ,
+    HOLD_DB,
+    NO_SIGNAL_DB,
+    SAMPLE_RATE,
+    SECONDS,
+    VIDEO_DB,
+    AnalyserInput,
+    EmulatedAnalyser,
+)
 from sim_backend.scpi.syntax import ScpiError, boolean, choice, number
 
 _MEASUREMENTS = {"SAN": "SANalyzer", "CHP": "CHPower", "ACP": "ACPower", "WAV": "WAVeform"}
@@ -14,19 +25,20 @@ _OFFSETS = 6
 _UNUSED = -999.0
 _LARGEST_MIXER_DBM = -5.0
 _ADC_OVER_RANGE = 16
+_OWN_EFFECTS_DB = {"SAN": {"holds": HOLD_DB}, "CHP": {"filters": -0.3}}
 
 
 class KeysightAnalyser(EmulatedAnalyser):
     """An N9030B."""
 
     def __init__(self, connected: AnalyserInput) -> None:
-        super().__init__("keysight", "Keysight Technologies,N9030B,MY00000000,A.24.57", connected)
+        super().__init__("Keysight Technologies,N9030B,MY00000000,A.24.57", connected)
         sense = "[:SENSe]"
         detectors = choice("NORMal", "AVERage", "POSitive", "NEGative", "SAMPle")
         references = choice("INTernal", "EXTernal", "SENSe")
         self.values["measurement"] = self._presets["measurement"] = "SAN"
-        self.setting(":INSTrument[:SELect]", "mode", choice("SA", "BASIC"), "SA")
-        self.setting(":FORMat:BORDer", "order", choice("NORMal", "SWAPped"), "NORM")
+        self.setting(":INSTrument[:SELect]", "mode", choice("SA", "BASIC"), "SA", "BASIC")
+        self.setting(":FORMat:BORDer", "order", choice("NORMal", "SWAPped"), "NORM", "SWAP")
         self.setting(f"{sense}:POWer[:RF]:ATTenuation", "attenuation_db", number(0, 70, "DB"), 10.0)
         self.setting(f"{sense}:DETector:TRACe#", "detector", detectors, "NORM")
         self.setting(f"{sense}:AVERage:TYPE", "average", choice("RMS", "LOG", "SCALar"), "LOG")
@@ -40,22 +52,48 @@ class KeysightAnalyser(EmulatedAnalyser):
             (":STATe", "offsets_on", boolean, True),
         ):
             self.values[name] = self._presets[name] = (preset,) * _OFFSETS
+            header = f"{sense}:ACPower:OFFSet#[:OUTer]:LIST{notation}"
             self.declare(
-                f"{sense}:ACPower:OFFSet#[:OUTer]:LIST{notation}",
+                header,
                 partial(self._set_list, name),
                 *[parser] * _OFFSETS,
                 optional=_OFFSETS - 1,
             )
+            self.declare(f"{header}?", partial(self._query, name))
         for name, keyword in _MEASUREMENTS.items():
-            self.declare(f":CONFigure:{keyword}", partial(self._configure, name))
+            self.declare(f":CONFigure:{keyword}[:NDEFault]", partial(self._configure, name))
             result = keyword + ("0" if name == "WAV" else "#")
             self.declare(f":FETCh:{result}?", partial(self._fetch, name))
             self.declare(f":READ:{result}?", partial(self._read, name))
+            trigger = ":TRIGger[:SEQuence]" if name == "SAN" else f":TRIGger:{keyword}"
+            self.options((f"{trigger}:SOURce", "IMMediate", "EXTernal|VIDeo", f"{name} waits"))
             if name != "SAN":
                 self.setting(f"{sense}:{keyword}:SWEep:TIME", f"{name}_s", SECONDS, 0.002)
-                self.setting(f"{sense}:{keyword}:AVERage[:STATe]", f"{name}_on", boolean, True)
+                self.setting(
+                    f"{sense}:{keyword}:AVERage[:STATe]", f"{name}_on", boolean, name != "WAV"
+                )
             if name in ("CHP", "ACP"):
                 self.setting(f"{sense}:{keyword}:FREQuency:SPAN", f"{name}_span_hz", HERTZ, 8e6)
+        self.declare(":CONFigure?", lambda: self.values["measurement"])
+        self.declare(f"{sense}:WAVeform:DIF:BANDwidth?", lambda: self._passband_hz)
+        self.setting(f"{sense}:POWer[:RF]:ATTenuation:AUTO", "auto_attenuation", boolean, True)
+        self.options(
+            (":UNIT:POWer", "DBM", "DBUV", DBUV_DB),
+            (f"{sense}:POWer[:RF]:GAIN[:STATe]", False, True, -1.0),
+            (f"{sense}:SWEep:EGATe[:STATe]", False, True, "waits"),
+            (":TRACe#:TYPE", "WRITe", "MAXHold|MINHold|AVERage", "holds"),
+            (":TRACe#:UPDate[:STATe]", True, False, "holds"),
+            (":CALCulate:NTData[:STATe]", False, True, "holds"),
+            (f"{sense}:ACPower:CARRier#:COUNt", 1.0, 2.0, "carriers"),
+            (f"{sense}:CHPower:FILTer[:RRC][:STATe]", False, True, "filters"),
+        )
+        self.options(
+            (f"{sense}:FEED", "RF", "AREFerence", NO_SIGNAL_DB),
+            (f"{sense}:CORRection:SA[:RF]:GAIN", 0.0, -30.0, 30.0),
+            (f"{sense}:CORRection:CSET:ALL[:STATe]", False, True, 6.0),
+            (f"{sense}:CORRection:IMPedance[:INPut][:MAGNitude]", 50.0, 75.0, AT_75_OHM_DB),
+            kept=True,
+        )
         self.declare(
             ":STATus:QUEStionable:INTegrity:CONDition?",
             lambda: (
@@ -70,6 +108,16 @@ class KeysightAnalyser(EmulatedAnalyser):
     @property
     def _byte_order(self) -> str:
         return ">" if self.values["order"] == "NORM" else "<"
+
+    @property
+    def effects(self) -> list[float | str]:
+        """Some options belong to one measurement."""
+        measurement = self.values["measurement"]
+        own: dict[float | str, float | str] = {f"{measurement} waits": "waits"}
+        own |= _OWN_EFFECTS_DB.get(measurement, {}).items()
+        shared = [own.get(effect, effect) for effect in super().effects]
+        # Video filtering spoils only a swept trace.
+        return [effect for effect in shared if effect != VIDEO_DB or measurement == "SAN"]
 
     def _change(self, **values: object) -> None:
         if values.get("mode", self.values["mode"]) != self.values["mode"]:
@@ -118,7 +166,7 @@ class KeysightAnalyser(EmulatedAnalyser):
         if measurement == "CHP":
             return self._encode([main_dbm, main_dbm - 10 * math.log10(self.values["CHP_hz"])])
         offsets_on = self.values["offsets_on"]
-        if not any(offsets_on[1:]):
+        if not any(offsets_on[1:]) and "carriers" not in self.effects:
             return self._encode([main_dbm, others_dbm[0] - main_dbm, others_dbm[1] - main_dbm])
         results = [0.0, main_dbm, 0.0, main_dbm]
         for index, level_dbm in enumerate(others_dbm):

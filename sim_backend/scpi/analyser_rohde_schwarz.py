@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 
 from sim_backend.scpi.analyser import (
+    AT_75_OHM_DB,
+    DBUV_DB,
     HERTZ,
+    HOLD_DB,
     LONGEST_RECORD,
+    NO_SIGNAL_DB,
     SAMPLE_RATE,
+    VIDEO_DB,
     AnalyserInput,
     EmulatedAnalyser,
 )
@@ -24,21 +29,23 @@ _DETECTORS = {
 }
 _HEADROOM_DB = 2.0
 _IF_OVERLOAD = 4
+_BASE_BANDWIDTH_HZ = 80e6
 
 
 class RohdeSchwarzAnalyser(EmulatedAnalyser):
-    """An FSVA3044. Its binary data is always little-endian."""
+    """An FSVA3044, or an FSW-43 with the 80 MHz option. Binary data is always little-endian."""
 
-    def __init__(self, connected: AnalyserInput) -> None:
-        identity = "Rohde&Schwarz,FSVA3044,1330.5000K44/000000,1.50SP1"
-        super().__init__("rohde-schwarz", identity, connected)
+    def __init__(self, connected: AnalyserInput, model: str = "FSVA3044") -> None:
+        super().__init__(f"Rohde&Schwarz,{model},1330.5000K44/000000,1.50SP1", connected)
+        if model == "FSW-43":
+            self.iq_bandwidth_hz = _BASE_BANDWIDTH_HZ
         self._channel_names: set[str] = set()
         modes = choice("SANalyzer", "IQ")
         functions = choice("CPOWer", "ACPower")
         detectors = choice("APEak", "POSitive", "NEGative", "SAMPle", "AVERage", "RMS")
         channel = "[:SENSe]:POWer:ACHannel"
         power = ":CALCulate:MARKer:FUNCtion:POWer"
-        self.setting(":INSTrument[:SELect]", "mode", modes, "SAN")
+        self.setting(":INSTrument[:SELect]", "mode", modes, "SAN", "IQ")
         self.declare(":INSTrument:CREate[:NEW]", self._create, modes, string)
         self.setting(":INPut:ATTenuation", "attenuation_db", number(0, 75, "DB"), 10.0)
         self.setting(":INPut:ATTenuation:AUTO", "auto_attenuation", boolean, True)
@@ -51,10 +58,30 @@ class RohdeSchwarzAnalyser(EmulatedAnalyser):
         self.setting(f"{channel}:BANDwidth[:CHANnel#]", "channel_hz", HERTZ, 14e3)
         self.setting(f"{channel}:BANDwidth:ACHannel", "adjacent_hz", HERTZ, 14e3)
         self.setting(f"{channel}:SPACing[:ACHannel]", "spacing_hz", HERTZ, 14e3)
-        self.setting(f"{channel}:MODE", "relative", choice("ABSolute", "RELative"), "REL")
+        self.setting(f"{channel}:MODE", "relative", choice("ABSolute", "RELative"), "REL", "ABS")
         self.setting(":TRACe:IQ:SRATe", "sample_rate_hz", SAMPLE_RATE, 32e6)
         self.setting(":TRACe:IQ:RLENgth", "record_length", integer(1, LONGEST_RECORD), 1001)
         self.setting(":TRACe:IQ:DATA:FORMat", "layout", choice("IQBLock", "IQPair"), "IQBL")
+        self.declare(":TRACe:IQ:BWIDth?", lambda: self._passband_hz)
+        self.options(
+            (":INPut:SELect", "RF", "FIQ", NO_SIGNAL_DB),
+            (":INPut:IMPedance", 50.0, 75.0, AT_75_OHM_DB),
+            (":INPut:GAIN:STATe", False, True, -1.0),
+            (":CALCulate:UNIT:POWer", "DBM", "DBUV", DBUV_DB),
+            (":TRIGger[:SEQuence]:SOURce", "IMMediate", "EXTernal|IFPower", "waits"),
+            ("[:SENSe]:SWEep:EGATe", False, True, "waits"),
+            ("[:SENSe]:SWAPiq", False, True, "mirrors"),
+            (":TRACe:IQ:WBANd[:STATe]", True, False, "narrows"),
+            (":DISPlay[:WINDow#]:TRACe#:MODE", "WRITe", "MAXHold|AVERage|VIEW", "holds"),
+            (":CALCulate:MATH:STATe", False, True, "holds"),
+            (f"{power}:RESult:PHZ", False, True, "per hertz"),
+            (f"{channel}:TXCHannel:COUNt", 1.0, 2.0, "carriers"),
+        )
+        self.options(("[:SENSe]:CORRection:TRANsducer[:STATe]", False, True, 9.0), kept=True)
+        self.declare(
+            "[:SENSe]:CORRection:TRANsducer:ACTive?",
+            lambda: "'HORN'" if self.values["[:SENSe]:CORRection:TRANsducer[:STATe]"] else "''",
+        )
         self.declare(":TRACe:IQ:DATA:MEMory?", self._iq_result)
         self.declare(":TRACe[:DATA]:X?", lambda _: self._reply("frequencies"), choice("TRACE1"))
         self.declare(
@@ -67,6 +94,18 @@ class RohdeSchwarzAnalyser(EmulatedAnalyser):
         if self.values["auto_attenuation"]:
             return max(0.0, self.values["reference_dbm"] + 10)
         return float(self.values["attenuation_db"])
+
+    @property
+    def effects(self) -> list[float | str]:
+        effects = super().effects
+        if self.values["mode"] == "IQ":
+            return [effect for effect in effects if effect != VIDEO_DB]
+        return [HOLD_DB if effect == "holds" else effect for effect in effects]
+
+    @property
+    def _passband_hz(self) -> float:
+        passband_hz = super()._passband_hz
+        return min(passband_hz, _BASE_BANDWIDTH_HZ) if "narrows" in self.effects else passband_hz
 
     def _change(self, **values: object) -> None:
         if values.keys() & {"sample_rate_hz", "record_length"} and (
@@ -106,10 +145,13 @@ class RohdeSchwarzAnalyser(EmulatedAnalyser):
         if not state["function_on"] or function != state["function"]:
             raise ScpiError(-221)
         main_dbm, *sides_dbm = self._result("channels")
+        density_db = 10 * np.log10(state["channel_hz"]) * ("per hertz" in self.effects)
+        # Several carriers are each listed, and then their total.
+        carriers = [main_dbm - density_db] * (3 if "carriers" in self.effects else 1)
         if function == "CPOW" or not state["pairs"]:
-            return self._encode([main_dbm])
+            return self._encode(carriers[:1])
         reference_dbm = main_dbm if state["relative"] == "REL" else 0.0
-        return self._encode([main_dbm, *(side_dbm - reference_dbm for side_dbm in sides_dbm)])
+        return self._encode([*carriers, *(side_dbm - reference_dbm for side_dbm in sides_dbm)])
 
     def _iq_result(self) -> bytes | str:
         volts = self._result("iq")

@@ -5,20 +5,24 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from io import BufferedIOBase
 from threading import RLock
 from typing import Any
 
 import numpy as np
 
-from drivers.visa.settings import Dialect
 from sim_backend.scpi.syntax import (
     Command,
     Parser,
     ScpiError,
     ScpiMessage,
+    boolean,
+    choice,
     commands,
     format_value,
     header_pattern,
+    number,
+    read_message,
 )
 
 NOT_A_NUMBER = 9.91e37
@@ -29,6 +33,11 @@ _OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR = 1, 16, 32
 _ERROR_AVAILABLE = 4
 # How likely a last user is to have changed any one setting.
 LEFTOVER_CHANCE = 0.3
+
+
+# A setting's notation, its preset, what a last user may leave, and what that does: a change of
+# level in dB, or a word that the subclass looks for. Keywords are as in "CW|FIXed".
+Option = tuple[str, bool | float | str, bool | float | str, float | str]
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,10 @@ class EmulatedInstrument:
         watch: Called after every change of what it puts out.
     """
 
-    def __init__(self, dialect: Dialect, identity: str) -> None:
+    takes_compound_lines = True
+    reply_end = b"\n"
+
+    def __init__(self, identity: str) -> None:
         self.identity = identity
         self.values: dict[str, Any] = {}
         self.waits = False
@@ -61,7 +73,9 @@ class EmulatedInstrument:
         self._glitches_db: dict[int, float] = {}
         self._readings = 0
         self._leftovers: dict[str, Sequence[object]] = {}
-        self._keysight = dialect == "keysight"
+        self._keysight = identity.startswith(("Keysight", "Agilent", "HEWLETT"))
+        self._effects: dict[str, tuple[Sequence[object], float | str]] = {}
+        self._deaf_until_s = 0.0
         self._lock = RLock()
         self._entries: list[_Entry] = []
         self._presets: dict[str, Any] = {}
@@ -84,17 +98,29 @@ class EmulatedInstrument:
         """Whether it is putting out any RF or DC."""
         return False
 
+    def read(self, stream: BufferedIOBase) -> ScpiMessage | None:
+        """The next message, or None at the end."""
+        return read_message(stream)
+
+    def go_deaf(self, duration_s: float) -> None:
+        """Leave every message waiting for a time, as an analyser does while it aligns itself."""
+        self._deaf_until_s = time.monotonic() + duration_s
+
     def execute(self, message: ScpiMessage) -> bytes | None:
         """The reply with its line feed. A setting has none, and neither has a bad query."""
         replies: list[bytes] = []
+        if (deaf_s := self._deaf_until_s - time.monotonic()) > 0:
+            time.sleep(deaf_s)
         with self._lock:
             try:
+                if ";" in message.text and not self.takes_compound_lines:
+                    raise ScpiError(-102)
                 for command in commands(message):
                     if (reply := self._obey(command)) is not None:
                         replies.append(reply)
             except ScpiError as error:
                 self.complain(error)
-        return b";".join(replies) + b"\n" if replies else None
+        return b";".join(replies) + self.reply_end if replies else None
 
     def complain(self, error: ScpiError) -> None:
         with self._lock:
@@ -107,9 +133,16 @@ class EmulatedInstrument:
     def declare(
         self, notation: str, action: Callable[..., object], *parsers: Parser, optional: int = 0
     ) -> None:
-        """Add a command, or with "?" a query. The last `optional` arguments may be left out."""
+        """Add a command, or with "?" a query. The last `optional` arguments may be left out.
+
+        It takes the place of an earlier one.
+        """
         pattern = re.compile(header_pattern(notation.removesuffix("?")))
-        self._entries.append(_Entry(pattern, notation.endswith("?"), parsers, optional, action))
+        self._entries.insert(0, _Entry(pattern, notation.endswith("?"), parsers, optional, action))
+
+    def withdraw(self, *headers: str) -> None:
+        """Take away commands, as in ":SYST:ERR", that this model lacks, with their queries."""
+        self._entries = [e for e in self._entries if not any(map(e.pattern.fullmatch, headers))]
 
     def setting(
         self, notation: str, name: str, parser: Parser, preset: object, *left: object
@@ -122,13 +155,44 @@ class EmulatedInstrument:
         self.values[name] = self._presets[name] = preset
         self._leftovers[name] = left
         self.declare(notation, lambda value: self._change(**{name: value}), parser)
-        self.declare(f"{notation}?", lambda: self.values[name])
+        self.declare(f"{notation}?", lambda: self._query(name))
+
+    def options(self, *rows: Option, kept: bool = False) -> None:
+        """Add settings that are harmless at their presets, each named by its notation.
+
+        Args:
+            kept: They outlast *RST.
+        """
+        for notation, preset, left, effect in rows:
+            parser: Parser = boolean if isinstance(preset, bool) else number(-1e12, 1e12)
+            values: list[object] = [preset, left]
+            if isinstance(preset, str):
+                parser = choice(*preset.split("|"), *str(left).split("|"))
+                values = [parser(str(keywords).split("|")[0]) for keywords in values]
+            self.setting(notation, notation, parser, *values)
+            harmless = [*map(parser, preset.split("|"))] if isinstance(preset, str) else [preset]
+            self._effects[notation] = harmless, effect
+            if kept:
+                del self._presets[notation]
+
+    @property
+    def effects(self) -> list[float | str]:
+        """Those of the options that are not at their presets."""
+        return [
+            effect
+            for name, (harmless, effect) in self._effects.items()
+            if self.values[name] not in harmless
+        ]
+
+    @property
+    def _effects_db(self) -> float:
+        return sum(effect for effect in self.effects if not isinstance(effect, str))
 
     def leave_used(self, rng: np.random.Generator) -> None:
         """Take on some of the settings that a last user could leave, and an old error."""
         for name, left in self._leftovers.items():
             if left and rng.random() < LEFTOVER_CHANCE:
-                self._change(**{name: left[rng.integers(len(left))]})
+                self._change(**{name: left[int(rng.integers(len(left)))]})
         if rng.random() < LEFTOVER_CHANCE:
             self.complain(ScpiError(-113))
 
@@ -140,6 +204,9 @@ class EmulatedInstrument:
         """How far off the reading now being taken is."""
         self._readings += 1
         return self.error_db + self._glitches_db.pop(self._readings - 1, 0.0)
+
+    def _query(self, name: str) -> object:
+        return self.values[name]
 
     def _change(self, **values: object) -> None:
         self.values.update(values)
@@ -172,7 +239,7 @@ class EmulatedInstrument:
                 raise
             self.complain(error)
             return None
-        if not command.is_query:
+        if not command.is_query or result is None:
             return None
         return result if isinstance(result, bytes) else format_value(result).encode("latin-1")
 
@@ -184,7 +251,7 @@ class EmulatedInstrument:
         while self._is_busy:
             time.sleep(max(0.0, self._busy_until_s - time.monotonic()))
 
-    def _wait_and_answer(self) -> int:
+    def _wait_and_answer(self) -> int | None:
         self._wait()
         return 1
 

@@ -8,12 +8,13 @@ from typing import Literal
 from sim_backend.faults import Faults
 from sim_backend.loopback import HOST, LoopbackServer
 from sim_backend.scpi.instrument import EmulatedInstrument
-from sim_backend.scpi.syntax import ScpiError, read_message
+from sim_backend.scpi.syntax import ScpiError
 
 FaultKind = Literal["refuse", "busy", "silence", "late", "trickle", "short", "garble", "drop"]
 
 _LOG_LENGTH = 10_000
 _TRICKLE_S = 0.05
+_QUICK_ACK = getattr(socket, "TCP_QUICKACK", 0)
 
 
 class ScpiServer(Faults[FaultKind], LoopbackServer):
@@ -38,7 +39,9 @@ class ScpiServer(Faults[FaultKind], LoopbackServer):
 
     def _converse(self, client: socket.socket) -> None:
         with client.makefile("rb") as reader:
-            while message := read_message(reader):
+            while message := self.instrument.read(reader):
+                if _QUICK_ACK:  # A client's next command waits for this one's acknowledgement.
+                    client.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
                 self.log.append(message.text)
                 fault = self._fault_for(message.text)
                 if fault == "drop":

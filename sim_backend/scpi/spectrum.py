@@ -10,7 +10,6 @@ DETECTOR_BIAS_DB = {"power": 0.0, "voltage": -1.05, "log": -2.51, "peak": 7.0, "
 
 # How much the noise floor differs from point to point, after averaging.
 _GRASS = 0.1
-_SLICES_PER_RBW = 8
 _FILTER_REACH_RBW = 3
 
 
@@ -32,15 +31,18 @@ class LineSpectrum:
         edges_hz = centre_hz + np.array([-0.5, 0.5]) * bandwidth_hz
         return float(self._detect(self._between(edges_hz)[0], bandwidth_hz, detector))
 
-    def trace_dbm(self, frequency_hz: Real, rbw_hz: float, detector: str) -> Real:
-        """Through a Gaussian filter that is 3 dB down at half the RBW either side."""
-        reach = _FILTER_REACH_RBW * _SLICES_PER_RBW
-        offsets = np.arange(-reach, reach + 1) / _SLICES_PER_RBW
-        edges = np.append(offsets, offsets[-1] + 1 / _SLICES_PER_RBW) - 0.5 / _SLICES_PER_RBW
+    def trace_dbm(self, frequency_hz: Real, rbw_hz: float, detector: str, slices: int) -> Real:
+        """Through a Gaussian filter that is 3 dB down at half the RBW either side.
+
+        The filter is a staircase of `slices` steps to each RBW.
+        """
+        reach = _FILTER_REACH_RBW * slices
+        offsets = np.arange(-reach, reach + 1) / slices
+        edges = np.append(offsets, offsets[-1] + 1 / slices) - 0.5 / slices
         response = 0.5 ** ((2 * offsets) ** 2)
         signal_mw = self._between(frequency_hz[:, None] + rbw_hz * edges) @ response
         grass = 1 + _GRASS * np.random.default_rng(0).uniform(-1, 1, len(frequency_hz))
-        return self._detect(signal_mw, grass * rbw_hz * response.sum() / _SLICES_PER_RBW, detector)
+        return self._detect(signal_mw, grass * rbw_hz * response.sum() / slices, detector)
 
     def _between(self, edges_hz: Real) -> Real:
         return np.diff(self._below_mw[np.searchsorted(self._frequency_hz, edges_hz)])

@@ -171,6 +171,11 @@ def number(low: float, high: float, unit: str = "") -> Callable[[Argument], floa
     return parse
 
 
+def clipped(low: float, high: float, unit: str = "") -> Callable[[Argument], float]:
+    """As `number`, for a model that takes the nearest value that it has and says nothing."""
+    return lambda argument: min(max(number(-1e30, 1e30, unit)(argument), low), high)
+
+
 def integer(low: int, high: int) -> Callable[[Argument], int]:
     return lambda argument: round(number(low, high)(argument))
 
@@ -210,6 +215,8 @@ def block(argument: Argument) -> bytes:
 def format_value(value: object) -> str:
     if isinstance(value, bool):
         return str(int(value))
+    if isinstance(value, tuple):
+        return ",".join(map(format_value, value))
     return f"{value:+.13E}" if isinstance(value, float) else str(value)
 
 

@@ -116,6 +116,11 @@ class Devices:
         name = radio.description.title
         return DeviceState("radio", address, name, "fault" if fault else state, fault), *others
 
+    def state_faults(self) -> list[str]:
+        """Read back the instruments in use, and tell in words of each setting that is not ours."""
+        in_use = [each for each in self._rack.instruments.values() if each.identity]
+        return [fault for instrument in in_use for fault in instrument.state_faults()]
+
     def off(self) -> None:
         """Turn off RF, the LO and the supplies, in that order. A failure stops none of the rest.
 
@@ -131,7 +136,7 @@ class Devices:
     def _connect(self) -> Radio:
         """Reach what every run needs. If any of it fails, turn off what can still be reached."""
         config, rack = self._config, self._rack
-        needed = [*rack.generators, rack.supply, rack.analyser if rack.generator else None]
+        needed = [*rack.generators, rack.supply, rack.gate_supply, rack.generator and rack.analyser]
         driver, keys = config.radio.description, config.radio.own_keys
         driver.check(keys)
         for instrument in filter(None, needed):
@@ -143,6 +148,8 @@ class Devices:
             steps.append(radio.close)
             for instrument in filter(None, needed):
                 instrument.identify()
+            if rack.bias:
+                rack.bias.check_supplies()
         except BaseException as error:
             steps += [generator.off for generator in rack.generators]
             steps += [rack.bias.down] if rack.bias else []
@@ -156,7 +163,7 @@ class Devices:
 
     def _release(self) -> None:
         shutdown.forget(self)
-        self._rack.disconnect()
+        self._rack.close()
         if self._sim:
             self._sim.close()
 
@@ -168,7 +175,7 @@ class Devices:
             state = "not connected"
         elif isinstance(instrument, Generator) and instrument.is_on is not None:
             state = "on" if instrument.is_on else "off"
-        elif role == "supply" and self.bias:
+        elif role in ("supply", "gate_supply") and self.bias:
             state = "on" if self.bias.may_be_on else "off"
         address = "simulated" if self.simulated else instrument.address or ""
         identity = str(instrument.identity or "")
@@ -204,7 +211,7 @@ def off(config: BenchConfig, on_done: Callable[[str], None] = lambda name: None)
                 failures.append(error)
             except Exception as error:  # A plug-in's bug must not leave the supplies on.
                 failures.append(DeviceError(f"{name} failed ({error!r}), and may still be on"))
-        rack.disconnect()
+        rack.close()
     for name in done:  # Only now, since printing can fail.
         on_done(name)
     if failures:
@@ -227,4 +234,5 @@ def _steps_to_off(
         yield generator.name, generator.off
     if rack.supply:
         # With no bias table the safe order is unknown, and `check_wiring` says so.
-        yield rack.supply.name, rack.bias.down if rack.bias else lambda: check_wiring(config)
+        names = " and ".join(each.name for each in (rack.supply, rack.gate_supply) if each)
+        yield names, rack.bias.down if rack.bias else lambda: check_wiring(config)

@@ -55,6 +55,8 @@ def serve_instruments(config: BenchConfig) -> tuple[SimBench, BenchConfig]:
         tables,
         config.amplifier.bias if config.amplifier else None,
         analyser_receives="analyser" in made_of,
+        limits=config.amplifier,
+        flaws=config.emulator,
     )
     # A user's profile and VISA library are for the real instrument.
     changes = {"profile": None, "visa_library": "@py"}

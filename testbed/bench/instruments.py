@@ -22,7 +22,10 @@ class BenchInstruments:
         self.analyser = Analyser(tables.analyser) if tables.analyser else None
         self.power_meter = PowerMeter(tables.power_meter) if tables.power_meter else None
         self.supply = Supply(tables.supply) if tables.supply else None
-        self.bias = Bias(self.supply, bias) if self.supply and bias else None
+        self.gate_supply = Supply(tables.gate_supply, "gate_supply") if tables.gate_supply else None
+        self.bias = Bias(self.supply, bias, self.gate_supply) if self.supply and bias else None
+        if self.analyser:  # It goes deaf from time to time, while it aligns itself.
+            self.analyser.patience_s = config.radio.reconnect_s
         self.instruments: dict[Role, Instrument] = {
             role: getattr(self, role) for role in tables.named()
         }
@@ -32,11 +35,17 @@ class BenchInstruments:
         for instrument in self.instruments.values():
             instrument.disconnect()
 
+    def close(self) -> None:
+        """Put back what we changed on each, and disconnect. Turning them off comes before this."""
+        for instrument in self.instruments.values():
+            instrument.release()
+
 
 def check_wiring(config: BenchConfig) -> None:
     """Refuse tables that need another one which is not there."""
     tables, converter, radio = config.instruments, config.converter, config.radio.description
     bias = config.amplifier and config.amplifier.bias
+    addresses = {table.address for table in (tables.supply, tables.gate_supply) if table}
     for is_wrong, message in (
         (
             not all(role in tables.named() for role in radio.made_of),
@@ -61,6 +70,21 @@ def check_wiring(config: BenchConfig) -> None:
         (
             tables.supply and not bias,
             "[instruments.supply] needs [amplifier.bias], which says what is on each channel",
+        ),
+        (
+            tables.gate_supply and not (bias and bias.gate_channel),
+            "[instruments.gate_supply] needs amplifier.bias.gate_channel; remove it if the part "
+            "has one rail",
+        ),
+        (
+            tables.gate_supply and len(addresses) == 1 and None not in addresses,
+            "[instruments.gate_supply] has the address of [instruments.supply]; remove it if one "
+            "supply gives both rails",
+        ),
+        (
+            bias and bias.gate_channel == bias.drain_channel and not tables.gate_supply,
+            "amplifier.bias.gate_channel and drain_channel must differ, unless the gate is on a "
+            "second supply, [instruments.gate_supply]",
         ),
     ):
         if is_wrong:

@@ -1,15 +1,19 @@
 """The bias sequence, judged by an emulated transistor that a wrong order destroys."""
 
+import os
 import threading
 
 import pytest
 from pydantic import ValidationError
 
 from drivers.amplifier import BiasSettings, CurrentLimitError
-from testbed.bench.devices import open_devices
+from drivers.device_errors import StateError
+from sim_backend.scpi.syntax import ScpiMessage
+from testbed.bench.devices import off, open_devices
+from testbed.bench.instruments import check_wiring
 from testbed.config.load import with_overrides
-from testbed_base.errors import DeviceError
-from tests.emulated import DIALECTS, emulated, start, still_on
+from testbed_base.errors import DeviceError, InputError
+from tests.emulated import DIALECTS, amplifier_bench, emulated, start, still_on
 
 DRAIN, GATE = 1, 2
 
@@ -115,7 +119,6 @@ def test_off_from_another_thread_cuts_a_slow_power_up_short():
     [
         {"gate_channel": 2},
         {"pinch_off_v": -3},
-        {"gate_channel": 1, "pinch_off_v": -3, "quiescent_a": 0.1},
         {"gate_channel": 2, "pinch_off_v": 3, "quiescent_a": 0.1},
         {"gate_channel": 2, "pinch_off_v": -3, "quiescent_a": 2},
     ],
@@ -123,3 +126,82 @@ def test_off_from_another_thread_cuts_a_slow_power_up_short():
 def test_an_unsafe_bias_table_is_refused(keys):
     with pytest.raises(ValidationError):
         BiasSettings(drain_v=12, drain_limit_a=1, **keys)
+
+
+def test_one_channel_cannot_be_both_rails_of_one_supply():
+    with pytest.raises(InputError, match="must differ"):
+        check_wiring(amplifier_bench(changes={"amplifier.bias.gate_channel": 1}))
+
+
+def supplies(drain, gate=None, drain_channel=2, gate_channel=1):
+    changes = {
+        "amplifier.bias.drain_channel": drain_channel,
+        "amplifier.bias.gate_channel": gate_channel,
+        "amplifier.bias.gate_step_v": 0.34,
+    }
+    for role, name in {"supply": drain, "gate_supply": gate}.items():
+        if name:
+            maker, _, model = name.partition("/")
+            table = {"emulate_as": maker, "emulate_model": model or None, "timeout_s": 30}
+            changes[f"instruments.{role}"] = table
+    return changes
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FMOFDM_LEFTOVER_SEEDS", 1))))
+@pytest.mark.parametrize(
+    "changes",
+    [
+        supplies("keysight", drain_channel=3, gate_channel=2),
+        supplies("keysight/E3631A", gate_channel=3),
+        supplies("rigol/DP831", gate_channel=3),
+        supplies("siglent"),
+        supplies("korad", "aim-tti/PL303QMD-P", drain_channel=1),
+    ],
+    ids=["E36312A", "E3631A", "DP831", "SPD3303X", "KA3005P and PL303QMD-P"],
+)
+def test_each_supply_biases_the_part_from_whatever_state_it_was_left_in(changes, seed):
+    with emulated(changes=changes | {"emulator.leftover_seed": seed}) as emulation:
+        part = emulation.bench.transistor
+        with open_devices(emulation.config) as devices:
+            start(devices, emulation.config)
+            assert (part.drain_v, part.gate_v) == pytest.approx((12, -1.64))
+            assert devices.bias.measure().voltage_v == 12
+        assert (part.is_powered, part.gate_v, emulation.bench.abuses) == (False, 0, [])
+
+
+def test_coupled_outputs_are_uncoupled_and_coupled_again_once_both_are_off():
+    with emulated(changes=supplies("keysight")) as emulation:
+        supply = emulation.bench.instruments["supply"]
+        supply.execute(ScpiMessage("OUTP:COUP:CHAN CH1,CH2;*RST"))
+        with open_devices(emulation.config) as devices:
+            start(devices, emulation.config)
+        assert (emulation.bench.abuses, supply.values["coupled"]) == ([], ("CH1", "CH2"))
+
+
+def test_off_after_a_crash_uncouples_live_rails_before_it_switches_either():
+    with emulated(changes=supplies("keysight")) as emulation:
+        emulation.bench.transistor.leave_biased()
+        emulation.bench.instruments["supply"].execute(ScpiMessage("OUTP:COUP:CHAN ALL"))
+        off(emulation.config)
+        assert (emulation.bench.abuses, still_on(emulation)) == ([], set())
+
+
+def test_tracking_that_only_a_knob_can_undo_is_refused_with_both_rails_off():
+    with emulated(changes=supplies("aim-tti/PL303QMD-P")) as emulation:
+        emulation.bench.instruments["supply"].values["mode"] = 0
+        with open_devices(emulation.config) as devices, pytest.raises(StateError, match="tracking"):
+            start(devices, emulation.config)
+        assert not any(line.endswith(" 1") for line in emulation.bench.servers["supply"].log)
+
+
+def test_one_wrong_reading_of_a_rail_is_no_fault_wherever_it_falls():
+    with emulated() as emulation:
+        supply = emulation.bench.instruments["supply"]
+        with open_devices(emulation.config) as devices:
+            for after in [*range(10), *range(38, 54)]:
+                supply.glitch((-40, 20)[after // 2 % 2], after)
+                devices.bias.up()
+                assert devices.bias.measure().voltage_v == 12
+                assert emulation.bench.transistor.gain_factor() == 1
+                devices.bias.down()
+        assert emulation.bench.abuses == []

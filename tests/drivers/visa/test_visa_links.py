@@ -10,22 +10,24 @@ import pytest
 
 from drivers.visa.connection import ExchangeError, VisaConnection, check_address
 from drivers.visa.generator import Generator
-from drivers.visa.instrument import LinkError
+from drivers.visa.link import LinkError
 from drivers.visa.numbers import parse_numbers
 from drivers.visa.profile import Identity, built_in_profile
 from drivers.visa.settings import GeneratorSettings, InstrumentSettings
 from drivers.visa.supply import Supply
 from sim_backend.loopback import LoopbackServer
+from sim_backend.scpi import models
 from sim_backend.scpi.generator import EmulatedGenerator
 from sim_backend.scpi.server import ScpiServer
-from sim_backend.scpi.supply import EmulatedSupply
 from sim_backend.scpi.syntax import ScpiError
 from testbed_base.errors import DeviceError, InputError
 
+MXG = "Agilent Technologies, N5183B, MY00000000, B.01.96"
+
 
 @contextmanager
-def generator(timeout_s=30, identity=None, **settings):
-    with ScpiServer(EmulatedGenerator("keysight", identity)) as server:
+def generator(timeout_s=30, **settings):
+    with ScpiServer(EmulatedGenerator(MXG)) as server:
         table = GeneratorSettings(address=server.address, timeout_s=timeout_s, **settings)
         driver = Generator("lo", table)
         yield driver, server
@@ -59,7 +61,7 @@ def test_a_spoilt_reply_is_a_fault_that_names_the_instrument(kind):
 
 def test_a_late_reply_never_answers_the_next_question():
     with generator(timeout_s=1) as (driver, server):
-        server.inject("late", r"FREQ\?", count=1)
+        server.inject("late", r"^SOUR:FREQ\?", count=1)
         with pytest.raises(LinkError):
             driver.tune(6e9, -5)
         assert driver.set_level(-7) == -7
@@ -121,7 +123,9 @@ def test_a_missing_external_reference_is_reported():
 
 
 def test_threads_do_not_mix_up_a_selected_channel():
-    with ScpiServer(EmulatedSupply("rohde-schwarz")) as server:
+    with ScpiServer(
+        models.supply("supply", InstrumentSettings(emulate_as="rohde-schwarz"), {})
+    ) as server:
         supply = Supply(InstrumentSettings(address=server.address, timeout_s=30))
         for channel in (1, 2, 3):
             supply.set_voltage(channel, channel)

@@ -15,7 +15,7 @@ VERSION_1 = Path(__file__).with_name("profile-version-1.toml")
 
 
 def test_a_small_profile_adds_a_model():
-    rigol = EmulatedGenerator("keysight", "Rigol Technologies,DSG3136B,DSG0000000,00.01.14")
+    rigol = EmulatedGenerator("Rigol Technologies,DSG3136B,DSG0000000,00.01.14")
     rigol.setting(":LEVel", "rigol_level", number(-110, 20), -110.0)
     with ScpiServer(rigol) as server:
         with pytest.raises(InputError, match=r"DSG3136B.*instruments\.lo\.profile"):
@@ -23,13 +23,13 @@ def test_a_small_profile_adds_a_model():
         table = GeneratorSettings(address=server.address, timeout_s=30, profile=VERSION_1)
         driver = Generator("lo", table)
         driver.tune(6e9, -4)
-        driver.close()
+        driver.disconnect()
     assert (rigol.values["frequency_hz"], rigol.values["rigol_level"]) == (6e9, -4)
 
 
 def test_an_x_series_generator_gets_big_endian_words_of_a_length_that_it_takes():
     files = {}
-    mxg = EmulatedGenerator("keysight", "Agilent Technologies, N5182B, MY00000000, B.01.86")
+    mxg = EmulatedGenerator("Agilent Technologies, N5182B, MY00000000, B.01.86")
     mxg.declare(":MMEMory:DATA", files.__setitem__, string, block)
     mxg.setting("[:SOURce]:RADio:ARB:WAVeform", "name", string, "")
     mxg.setting("[:SOURce]:RADio:ARB[:STATe]", "playing", boolean, False)
@@ -38,7 +38,7 @@ def test_an_x_series_generator_gets_big_endian_words_of_a_length_that_it_takes()
     with ScpiServer(mxg) as server:
         driver = Generator("generator", GeneratorSettings(address=server.address, timeout_s=30))
         driver.load(np.array([0.5, 0.5j, -0.25], np.complex64), 100e6)
-        driver.close()
+        driver.disconnect()
     assert files[mxg.values["name"]] == bytes.fromhex("7fff0000 00007fff c0000000") * 20
     assert (mxg.values["playing"], mxg.values["rate_hz"]) == (True, 100e6)
 

@@ -49,7 +49,12 @@ def wire_to(server):
 
 @pytest.fixture
 def generator():
-    with ScpiServer(EmulatedGenerator("keysight")) as server, wire_to(server) as wire:
+    with (
+        ScpiServer(
+            EmulatedGenerator("Agilent Technologies, N5183B, MY00000000, B.01.96")
+        ) as server,
+        wire_to(server) as wire,
+    ):
         yield wire
 
 
@@ -139,7 +144,7 @@ def test_a_block_holds_any_bytes_however_the_stream_is_cut(servers, content, pie
         ("FREQU 1e9", -113),
         ("FREQUENCYX?", -113),
         ("LEV -10", -113),
-        ("PULM:STAT OFF", -113),
+        ("IQ:STAT OFF", -113),
         ("FREQ", -109),
         ("FREQ 1e9,2e9", -108),
         ("FREQ? 1", -108),

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from drivers.visa.profile import built_in_profiles
 from testbed.bench import guard
 from testbed.bench.devices import off, open_benches, open_devices
 from testbed.config.load import load_config, with_overrides
@@ -101,9 +102,13 @@ def test_states_follow_the_bench():
 @pytest.mark.parametrize("role", NEEDED)
 def test_a_refusal_of_any_setting_names_the_device_and_the_rest_go_off(dialect, role):
     with emulated(dialect) as emulation:
-        session(emulation.config)
-        log = emulation.bench.servers[role].log
-        headers = {line.split()[0] for line in log if "?" not in line} - {"*CLS"}
+        logs = {}
+        server = emulation.bench.servers[role]
+        session(emulation.config, lambda phase: logs.update({phase: list(server.log)}))
+        headers = {line.split()[0] for line in logs[2] if "?" not in line} - {"*CLS"}
+    # The rest are settings that a model may lack: see test_known_state.py.
+    profiles = built_in_profiles("generator" if role == "lo" else role).values()
+    headers &= set(re.findall(r"[\w:]+", str([profile.commands for profile in profiles])))
     assert len(headers) >= 3
     for header in sorted(headers):
         with emulated(dialect) as emulation:
