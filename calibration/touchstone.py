@@ -22,6 +22,11 @@ _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _NOISE_COLUMNS = 5
 # 1 where a port's voltage is given from its current, as in Z; -1 the other way round, as in Y.
 _PORT_SIGNS = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
+# HFSS gives each frequency's impedances in a comment, which may go on over more lines.
+_PORT_IMPEDANCES = re.compile(
+    r"! *port impedance([\d.,e+\- \t]*(?:\n[ \t]*![\d.,e+\- \t]+$)*)", re.IGNORECASE | re.MULTILINE
+)
+_AS_GOOD_AS_50_OHM = 1.0
 
 Row = tuple[int, list[float]]
 
@@ -63,6 +68,7 @@ class _Sheet:
     options: str | None = None
     keywords: dict[str, str] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
+    port_impedances: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -83,7 +89,7 @@ def read_touchstone(path: str | Path) -> Network:
 
 
 def _sort_lines(text: str) -> _Sheet:
-    sheet, block = _Sheet(), ""
+    sheet, block = _Sheet(port_impedances=_PORT_IMPEDANCES.findall(text)), ""
     lines = [line.partition("!")[0].strip() for line in text.split("\n")]
     decimal_commas = not any("." in line for line in lines if line[:1] not in "#[")
     for number, line in enumerate(lines, 1):
@@ -221,6 +227,20 @@ def _check_keywords(keywords: dict[str, str]) -> None:
             raise InputError(f"[{keyword}] is not valid; give one of {', '.join(values)}")
 
 
+def _other_references(sheet: _Sheet, ohms: tuple[float, ...]) -> str:
+    """The impedances that the parameters hold for, or nothing if those are all 50 ohm."""
+    ports = len(ohms)
+    for block in sheet.port_impedances:
+        words = re.findall(r"[+-]?\d+\.?\d*(?:e[+-]?\d+)?", block.lower().replace(",", "."))
+        impedances = np.array(words[: len(words) // 2 * 2], float).view(complex)
+        if len(impedances) == ports**2:  # A matrix, for terminals.
+            impedances = impedances[:: ports + 1]
+        if (np.abs(impedances - 50) > _AS_GOOD_AS_50_OHM).any():
+            shown = (f"{z if abs(z.imag) > 0.01 * abs(z) else z.real:.4g}" for z in impedances)
+            return excerpt(", ".join(dict.fromkeys(shown)))
+    return "" if set(ohms) == {50} else ", ".join(f"{ohm:g}" for ohm in dict.fromkeys(ohms))
+
+
 def _network(path: Path, sheet: _Sheet) -> Network:
     _check_keywords(sheet.keywords)
     if not any(values for _, values in sheet.rows):
@@ -273,8 +293,7 @@ def _network(path: Path, sheet: _Sheet) -> Network:
             )
         )
     frequency_hz, order = np.unique(frequency_hz, return_index=True)
-    if set(ohms) != {50}:
-        listed = ", ".join(f"{ohm:g}" for ohm in dict.fromkeys(ohms))
+    if listed := _other_references(sheet, ohms):
         warnings.append(
             CodedWarning(
                 Code.REFERENCE_IMPEDANCE,

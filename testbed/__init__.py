@@ -8,8 +8,9 @@ Names are imported at first use, so that `fmofdm --help` does not pay for NumPy.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
+# Importing typing for this would prolong the start, where Ctrl-C is not yet caught.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from drivers.radio import Capture
     from testbed.bench.acquisition.control import Acquisition, Status

@@ -30,6 +30,8 @@ _CONSTANT_ENVELOPE_DB = 1.0
 _CHANCE_COHERENCE = 100
 _LEAST_COHERENCE = 0.1
 _CONVINCING_COHERENCE = 0.5
+# An error above this is as large as the distortion that a model is there to predict.
+_POOR_NMSE_DB = -20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,16 @@ def fit_amplifier(sent: Signal, received: Signal, sample_rate_hz: float) -> Ampl
         name: ScoredModel(model=model, nmse_db=nmse_db(aligned_out[split:], predicted[name]))
         for name, model in models.items()
     }
+    if (best_db := min(each.nmse_db for each in scored.values())) > _POOR_NMSE_DB:
+        warnings.append(
+            CodedWarning(
+                Code.POOR_FIT,
+                f"even the best model has an NMSE of {best_db:.1f} dB, so do not rely on it. "
+                "Likely causes: the two sample clocks or carriers drift (lock them to one "
+                "reference), samples were lost, the output is noisy, clipped or holds another "
+                "signal, or a file was read with the wrong rate, datatype or columns",
+            )
+        )
     return AmplifierFit(
         ModelFile(models=scored),
         alignment,

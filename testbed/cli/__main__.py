@@ -1,6 +1,11 @@
-"""`python -m testbed.cli` is `fmofdm`."""
+"""`fmofdm`, which is also `python -m testbed.cli`."""
 
-from testbed.cli.app import main
+from testbed.cli.start import start
+
+
+def main() -> None:
+    start("testbed.cli.app")
+
 
 if __name__ == "__main__":
     main()

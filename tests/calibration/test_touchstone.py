@@ -134,6 +134,26 @@ def test_refusals_name_the_cause(tmp_path, text, name, message):
         read(tmp_path, text, name)
 
 
+@pytest.mark.parametrize(
+    ("comment", "listed"),
+    [
+        ("! Port Impedance 376 0 376 0", "376"),
+        ("! Port Impedance376.7 0\n!    4.8E+01 -20", "376.7, 48-20j"),
+        ("!PORT IMPEDANCE 50 0 3 0 3 0 75 0", "50, 75"),
+        ("! Port Impedance 50 0 3 0 3 0 50 0", None),
+        ("! Port Impedance\t50.0000\t0.0000\t49.9\t-0.1", None),
+        ("! Port impedances are in the report", None),
+    ],
+)
+@pytest.mark.parametrize("options", ["# GHZ S MA", "# GHZ S MA R 50.000000"])
+def test_hfss_states_its_reference_in_comments(tmp_path, options, comment, listed):
+    rows = [f"{f} 0.1 0 0.5 0 0.5 0 0.1 0\n! Gamma ! 0 52 0 52\n{comment}\n" for f in (1, 2)]
+    (tmp_path / "x.s2p").write_text("\n".join([options, *rows]))
+    warnings = read_touchstone(tmp_path / "x.s2p").warnings
+    assert [each.code for each in warnings] == ["reference-impedance"] * bool(listed)
+    assert all(f"for {listed} ohm" in each for each in warnings)
+
+
 def test_damaged_files(tmp_path):
     (tmp_path / "x.s2p").write_text(f"[Version] 2.0\n[Number of Ports] 2\n{PAD}")
     check_damage_is_reported(

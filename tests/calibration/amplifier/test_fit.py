@@ -82,6 +82,19 @@ def test_the_scored_quarter_has_no_say_in_any_model():
     assert min(scores(other).values()) > -8
 
 
+@pytest.mark.parametrize("fault", ["lost samples", "noise", None])
+def test_a_poor_fit_names_its_likely_causes(fault):
+    sent = SENT[:2000]
+    output = with_noise(
+        rapp(sent, gain=1, saturation=2, smoothness=2), 8 if fault == "noise" else 30
+    )
+    if fault == "lost samples":
+        output = np.delete(output, np.s_[1600:1605])
+    doubts = [each for each in fit_amplifier(sent, output, 1e6).warnings if each.code == "poor-fit"]
+    assert len(doubts) == bool(fault)
+    assert all("drift" in doubt and "lost" in doubt for doubt in doubts)
+
+
 def test_a_constant_envelope_is_fitted_with_a_warning():
     sent = np.exp(3j * band_limited(2048, band=0.05).real)
     fit = fit_amplifier(sent, with_noise(2 * sent, 40), 1e6)
