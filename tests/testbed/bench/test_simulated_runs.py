@@ -19,6 +19,7 @@ SMALL_FRAME = {
     "receiver.frames_per_cpi": 1,
     "receiver.pfa": 1e-12,
     "scene.capture_interval_s": 0.001,
+    "scene.bursts": [],  # One would fill so short a CPI.
     "scene.targets": [
         {"range_m": 42.0, "level_db": -15},
         {

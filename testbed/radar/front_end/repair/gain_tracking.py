@@ -197,6 +197,9 @@ def _ridge(series: Complex, shares: Real) -> Complex:
     """The broad part of a slow-time series: without the lines that spurs put in it."""
     for step_rad, amplitude in fit_lines(series, shares):
         series = series - amplitude * phasors(step_rad * np.arange(len(series)))
+    # A trend on the direct path alone would be taken for the offset, and make the walls creep.
+    time = np.arange(len(series)) - np.average(np.arange(len(series)), weights=shares + 1e-9)
+    series = series - time * (series @ (time * shares) / (time**2 @ shares + 1e-9))
     power = np.abs(fft.fft(series * np.hanning(len(series)), norm="forward")) ** 2
     return series * min(1.0, math.sqrt(_HIGHEST_RIDGE / (power.max() + 1e-30)))
 

@@ -81,15 +81,15 @@ def name_limit(
     # Echoes that the fit left repeat too, but they are in the signal's band.
     repeats = _repeating_share(residual) > max(needed, _MOST) and floor > in_band / 2
     if -in_phase > needed and not repeats:
-        return _warning(Code.LIMITED_BY_PHASE_NOISE)
+        return limit_warning(Code.LIMITED_BY_PHASE_NOISE)
     if (
         repeats
         or (clipped and is_raised and not repair.blanked_share)
         or max(in_phase, _share_of(static, excerpts)) > needed
     ):
-        return _warning(Code.LIMITED_BY_DISTORTION)
+        return limit_warning(Code.LIMITED_BY_DISTORTION)
     if is_raised and _is_foreign(spectrum, signal, in_band):
-        return _warning(Code.LIMITED_BY_INTERFERENCE)
+        return limit_warning(Code.LIMITED_BY_INTERFERENCE)
     return _uneven(residual)
 
 
@@ -113,7 +113,7 @@ def _share_of(static: Samples, excerpts: Samples) -> float:
     return max(float(steady / power.sum()), float(at_peaks))
 
 
-def _warning(code: Code) -> CodedWarning:
+def limit_warning(code: Code) -> CodedWarning:
     cause, remedy = _REMEDIES[code]
     return CodedWarning(
         code,
@@ -129,7 +129,7 @@ def _uneven(residual: Residual) -> CodedWarning | None:
     power = power[residual.kept[: len(power)] & sending & (power > 0)]
     if len(power) < 16 or np.partition(power, 3)[3] * 5 * _WELL_ABOVE > np.median(power):
         return None
-    return _warning(Code.LIMITED_BY_INTERFERENCE)
+    return limit_warning(Code.LIMITED_BY_INTERFERENCE)
 
 
 def _static_beyond(residual: Residual, reference: Reference, floor: float) -> int | None:

@@ -15,7 +15,7 @@ from testbed.radar.front_end.int16 import AnySamples, as_complex
 from testbed.radar.front_end.matched_filter import Synchronisation
 from testbed.radar.front_end.reference import Reference
 from testbed.radar.front_end.repair.bursts import Flags, LoudBursts
-from testbed.radar.front_end.repair.limits import name_limit
+from testbed.radar.front_end.repair.limits import limit_warning, name_limit
 from testbed.radar.front_end.repair.repairer import Repair, Repairer
 from testbed.radar.front_end.repair.screen import Screen
 from testbed.radar.result import Interference
@@ -32,7 +32,7 @@ _MOST_BLANKED = 0.5
 _RAISED = 1.7
 # Movers with this share of the residual's power have disturbed the first repair.
 _DISTURBING = 0.25
-_NO_WORSE = 1.1
+_SAME = 1.1
 # A second synchronisation within this many samples of the first confirms it.
 _SAME_START = 2
 
@@ -89,24 +89,31 @@ class RepairStage:
         if (left := output.leftovers) is None or continuity.strongest_breaks_off(output):
             return self._report(output, attempt, None)
 
-        if attempt.repair is None:
+        examined = attempt.repair
+        if examined is None:
             again = left.floor > _RAISED * screening.noise
         else:
-            again = left.mover_power > _DISTURBING * attempt.repair.residual.noise
-        examined = attempt.repair
+            again = left.mover_power > _DISTURBING * examined.residual.noise
+        # Each rival must show a lower floor: badly fitted movers can mislead a repair.
+        rivals = []
         if again or left.hum:
             whole, sync = as_complex(samples), attempt.sync or Synchronisation()
             loud = ~examined.residual.kept if examined else self._loud.find(whole)
             examined = self._repairer.repair(whole, sync, loud, removed_rad, left.mover_echoes())
             second = replace(attempt, repair=examined)
             if attempt.is_repaired or second.is_repaired:
-                better = _detect(detect, samples, second)
-                # Movers that were fitted badly can mislead it, so it has to show a gain.
-                allowed = _NO_WORSE if attempt.is_repaired or left.hum else 1 / _NO_WORSE
-                if better.leftovers and better.leftovers.floor < allowed * left.floor:
-                    attempt, output, left = second, better, better.leftovers
+                rivals.append((second, _SAME if attempt.is_repaired or left.hum else 1 / _SAME))
+        if examined and examined.blanked_share > _MOST_BLANKED:
+            rivals.append((replace(attempt, repair=None), 1 / _SAME))
+        for rival, allowed in rivals:
+            other = _detect(detect, samples, rival)
+            if other.leftovers and other.leftovers.floor < allowed * left.floor:
+                attempt, output, left = rival, other, other.leftovers
+
         limit = None
-        if examined and not attempt.doubt:
+        if examined and examined.blanked_share > _MOST_BLANKED:
+            limit = None if attempt.is_repaired else limit_warning(Code.LIMITED_BY_INTERFERENCE)
+        elif examined and not attempt.doubt:
             metres = geometry.metres_per_sample(self._sample_rate_hz)
             limit = name_limit(examined, reference, left.floor, clipped, metres)
         return self._report(output, attempt, limit)
