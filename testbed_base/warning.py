@@ -33,6 +33,7 @@ class Code(StrEnum):
 
     STALE_CALIBRATION = "stale-calibration"
     FOREIGN_CALIBRATION = "foreign-calibration"
+    UNCHECKED_LEVEL = "unchecked-level"
 
     FILE_CUT_OFF = "file-cut-off"
     FILE_DAMAGED = "file-damaged"

@@ -126,11 +126,11 @@ class MeasurementSession:
         measured = self.calibrations.loss_db("through", self.conditions)
         return self.config.sweep.through_loss_db if measured is None else measured
 
-    def meter_dbm(self) -> float:
-        """The power at the transmit port, ahead of whatever protects the sensor."""
-        meter, table = self.devices.power_meter, self.config.instruments.power_meter
-        assert meter is not None and table is not None
-        return meter.read_dbm(self.settings.carrier_hz) + self.loss_db("meter", table.loss_db)
+    def identities(self) -> dict[str, str]:
+        """The maker and model of each device. Those that connect at first use are asked now."""
+        for instrument in filter(None, (self.devices.power_meter, self.devices.analyser)):
+            instrument.identify()
+        return {state.name: state.identity for state in self.devices.states() if state.identity}
 
     def store(self, entry: EntryT, *depends_on: str) -> EntryT:
         """Label a calibration with this bench and the named settings, and keep it."""
@@ -158,3 +158,13 @@ def measuring(
     with open_devices(wired_as or config) as devices:
         guide.opened(devices)
         yield MeasurementSession(config, devices, guide)
+
+
+@contextmanager
+def calibrating(
+    config: BenchConfig, guide: Guide, wired_as: BenchConfig | None = None
+) -> Iterator[MeasurementSession]:
+    """As `measuring`, once it is sure that what is measured can be stored."""
+    with measuring(config, guide, wired_as) as session:
+        storage.check_store(config, session.devices.serial)
+        yield session

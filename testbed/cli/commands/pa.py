@@ -38,7 +38,7 @@ def sweep(
 ) -> None:
     """Drive an amplifier from linear into saturation with each waveform, and write a report."""
     from testbed.config.load import load_config
-    from testbed.routines.sweep.run import run_sweep
+    from testbed.routines.sweep.run import SweepFaultError, run_sweep
 
     config = load_config(bench, overrides or ())
     reading = ""
@@ -53,7 +53,12 @@ def sweep(
     guide = terminal_guide(
         yes or not has_terminal(), lambda step: print_step(replace(step, text=reading))
     )
-    _print_summary(run_sweep(config, folder, guide, on_point), folder, json)
+    try:
+        summary = run_sweep(config, folder, guide, on_point)
+    except SweepFaultError as fault:
+        _print_summary(fault.summary, folder, json)
+        raise
+    _print_summary(summary, folder, json)
 
 
 def report(

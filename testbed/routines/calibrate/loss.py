@@ -6,7 +6,7 @@ from pathlib import Path
 from calibration.entries import LossCalibration, LossPath
 from testbed.config.schema import BenchConfig
 from testbed.routines.guide import Guide
-from testbed.routines.measurement import measuring
+from testbed.routines.measurement import calibrating
 
 
 def store_loss(
@@ -14,5 +14,5 @@ def store_loss(
 ) -> LossCalibration:
     """Keep a path's S21 at the bench's carrier. The radio is asked who it is; nothing comes on."""
     entry = LossCalibration(path=path, files=tuple(file.name for file in files), s21_db=s21_db)
-    with measuring(config, Guide()) as session:
+    with calibrating(config, Guide()) as session:
         return session.store(entry, "carrier_hz")

@@ -1,26 +1,28 @@
 """`fmofdm calibrate power`: transmit settings against the power meter, then the receive level."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from calibration.alignment import align
-from calibration.amplifier.limits import Level, reason_to_stop
+from calibration.amplifier.limits import Level, follows_drive
 from calibration.entries import PowerCalibration
 from calibration.metrics import db
-from drivers.amplifier import AmplifierSettings, CurrentLimitError
+from drivers.amplifier import CurrentLimitError
+from drivers.amplifier_settings import AmplifierSettings
 from drivers.radio import Samples
+from testbed.bench.devices import off
 from testbed.config.schema import BenchConfig
+from testbed.routines.drive.checked import CheckedDrive, LimitReached
+from testbed.routines.drive.gauges import AnalyserGauge, MeterGauge
 from testbed.routines.guide import Guide, Step
-from testbed.routines.measurement import MeasurementSession, measuring
+from testbed.routines.measurement import MeasurementSession, calibrating
 from testbed_base.errors import DeviceError, InputError
 
 _SPAN_DB = 40.0
 _STEP_DB = 1.0
 _SYMBOLS = 8
-# Noise this far down adds 0.04 dB to a reading.
-_OVER_FLOOR_DB = 20.0
-_FLOOR_READINGS = 3
 _FEWEST_POINTS = 3
 _BLIND_STEPS = 15
 _CAPTURES = 3
@@ -43,16 +45,13 @@ def calibrate_power(
         raise InputError(
             "a power calibration needs a power meter; give the bench [instruments.power_meter]"
         )
-    with measuring(config, guide, _without_amplifier(config) if drive else None) as session:
+    if drive and config.instruments.supply:
+        # A crash may have left the bias up. A supply that is itself off does not answer.
+        with suppress(DeviceError):
+            off(config)
+    with calibrating(config, guide, _without_amplifier(config) if drive else None) as session:
         samples = session.frame_of("fm-ofdm", symbols=_SYMBOLS).samples
-        levels = _transmit_levels(session, samples, drive)
-        entry = PowerCalibration(
-            kind="drive" if drive else "power",
-            tx_gain_db=tuple(level.tx_gain_db for level in levels),
-            tx_dbm=tuple(level.output_db for level in levels),
-        )
-        # Kept now, so that a failure at the receiver does not cost the meter's readings.
-        entry = session.store(entry, "sample_rate_hz", "carrier_hz")
+        entry = _transmit_power(session, samples, drive)
         if through_loss_db is None:
             through_loss_db = session.through_loss_db()
         if drive or (through_loss_db is None and not session.simulated):
@@ -73,56 +72,89 @@ def _without_amplifier(config: BenchConfig) -> BenchConfig:
     )
 
 
-def _transmit_levels(session: MeasurementSession, samples: Samples, drive: bool) -> list[Level]:
-    config, devices = session.config, session.devices
-    meter, table = devices.power_meter, config.instruments.power_meter
-    assert meter is not None and table is not None
-    loss_db = session.loss_db("meter", table.loss_db)
+def _transmit_power(session: MeasurementSession, samples: Samples, drive: bool) -> PowerCalibration:
+    """It is stored at once, so that a failure at the receiver does not cost these readings."""
+    config = session.config
+    amplifier = None if drive else config.amplifier
+    meter = MeterGauge(session)
+    witnesses = []
+    if amplifier and session.devices.analyser:
+        # Only a loss to it says that the analyser belongs on the amplifier's output.
+        analyser = AnalyserGauge(session, needed=False)
+        witnesses = [analyser] if analyser.loss_db else []
     port = "the cable that feeds the amplifier" if drive else "the transmit port"
+    pad = (
+        f"through its {meter.loss_db:.4g} dB of attenuation"
+        if meter.loss_db
+        else "with no attenuator"
+    )
     session.connect(
-        f"Connect the power meter to {port}, "
-        + (f"through its {loss_db:.4g} dB of attenuation." if loss_db else "with no attenuator.")
+        f"Connect the power meter to {port}, {pad}."
+        + "".join(f" The analyser, through {w.loss_db:.4g} dB, checks it." for w in witnesses)
         + f" The drive rises to a tx_gain_db of {config.radio.max_tx_gain_db:g}: check that the "
         "sensor can take that.",
         amplifier=None if drive else config.scene.amplifier,
     )
-    meter.zero()
-    floor_dbm = max(session.meter_dbm() for _ in range(_FLOOR_READINGS))
-
-    top_db = config.radio.max_tx_gain_db
-    count = math.ceil(max(_SPAN_DB, top_db - config.radio.tx_gain_db) / _STEP_DB) + 1
-    limits = AmplifierSettings() if drive else config.amplifier or AmplifierSettings()
-    readings: list[Level] = []
+    checked = CheckedDrive(session, [meter, *witnesses], amplifier or AmplifierSettings())
     levels: list[Level] = []
+    try:
+        _rise(session, checked, samples, levels, guarded=amplifier is not None)
+    except CurrentLimitError as error:
+        if len(levels) < _FEWEST_POINTS:
+            raise
+        _store(session, levels, drive)
+        raise CurrentLimitError(f"{error}. The powers below that have been stored") from error
+    session.devices.radio.mute()
+    return _store(session, levels, drive)
+
+
+def _rise(
+    session: MeasurementSession,
+    checked: CheckedDrive,
+    samples: Samples,
+    levels: list[Level],
+    guarded: bool,
+) -> None:
+    """Add to `levels` each that the meter hears, up to a limit."""
+    radio = session.config.radio
+    count = math.ceil(max(_SPAN_DB, radio.max_tx_gain_db - radio.tx_gain_db) / _STEP_DB) + 1
     for index in range(count):
-        gain_db = session.transmit(samples, top_db - _STEP_DB * (count - 1 - index))
         try:
-            current_a = devices.bias.measure().current_a if devices.bias else None
-        except CurrentLimitError:
+            reading = checked.put(samples, radio.max_tx_gain_db - _STEP_DB * (count - 1 - index))
+        except LimitReached as limit:
             if len(levels) < _FEWEST_POINTS:
-                raise
-            break
-        readings.append(level := Level(gain_db, session.meter_dbm(), current_a))
-        text = f"tx_gain_db {gain_db:g}: {level.output_db:.2f} dBm"
-        if level.output_db >= floor_dbm + _OVER_FLOOR_DB:
-            levels.append(level)
+                raise DeviceError(
+                    f"too few drives could be measured before {limit}; lower radio.max_tx_gain_db"
+                ) from None
+            session.guide.report(Step(count, count, f"stopping, since {limit}", *levels[-1][:2]))
+            return
+        gain_db, level = reading.tx_gain_db, reading.levels[MeterGauge.name]
+        output_dbm = level.signal_db if level.heard else level.total_db
+        text = f"tx_gain_db {gain_db:g}: {output_dbm:.2f} dBm"
+        if level.heard:
+            levels.append(Level(gain_db, output_dbm))
         else:
             text += ", too near the meter's noise to keep"
-        reason = reason_to_stop(levels or readings[-1:], _STEP_DB, limits)
-        text += f"; stopping, since {reason}" if reason else ""
-        session.guide.report(Step(index + 1, count, text, gain_db, level.output_db))
-        # An amplifier is not driven on while the meter that guards it sees nothing.
-        blind = config.amplifier and not drive and len(readings) - len(levels) >= _BLIND_STEPS
-        if reason or blind:
+        session.guide.report(Step(index + 1, count, text, gain_db, output_dbm))
+        if levels and not follows_drive(levels):
+            raise DeviceError(
+                "the output does not follow the drive: it is already saturated at the first one; "
+                "lower radio.max_tx_gain_db"
+            )
+        # An amplifier is not driven on while nothing that guards it hears it.
+        if guarded and not reading.heard and index + 1 >= _BLIND_STEPS:
             break
-    devices.radio.mute()
-    if len(levels) < _FEWEST_POINTS or levels[-1].output_db - levels[0].output_db < _STEP_DB:
-        raise DeviceError(
-            reason
-            or f"the meter reads at most {level.output_db:.1f} dBm, against {floor_dbm:.1f} dBm "
-            f"with RF off; check that it is connected to {port}, or use less attenuation"
-        )
-    return levels
+    if len(levels) < _FEWEST_POINTS:
+        raise checked.no_signal([MeterGauge.name], "; or use less attenuation")
+
+
+def _store(session: MeasurementSession, levels: list[Level], drive: bool) -> PowerCalibration:
+    entry = PowerCalibration(
+        kind="drive" if drive else "power",
+        tx_gain_db=tuple(level.tx_gain_db for level in levels),
+        tx_dbm=tuple(level.output_db for level in levels),
+    )
+    return session.store(entry, "sample_rate_hz", "carrier_hz")
 
 
 def _receive_level(

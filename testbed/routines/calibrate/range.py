@@ -12,8 +12,9 @@ from sim_backend.scene import Target
 from testbed.config.schema import BenchConfig
 from testbed.radar.geometry import Coverage, coverage, metres_per_sample
 from testbed.radar.receiver import Receiver
+from testbed.routines.drive.bring_up import bring_up
 from testbed.routines.guide import Guide, Step
-from testbed.routines.measurement import MeasurementSession, measuring
+from testbed.routines.measurement import MeasurementSession, calibrating
 from testbed_base.errors import DeviceError, InputError
 from testbed_base.warning import Code
 
@@ -43,14 +44,14 @@ def calibrate_range(
         near_m: Where the standard appears uncorrected, if more than one path could be it.
     """
     known_m, standard = _standard(reflector_m, cable_m, velocity_factor)
-    with measuring(config, guide) as session:
+    with calibrating(config, guide) as session:
         settings = config.receiver.model_copy(
             update={"kind": "clean", "hide_static": False, "sync": session.sync}
         )
         frame, guard = session.frame, config.waveform.guard_length
         rate_hz = session.settings.sample_rate_hz
         reach = coverage(
-            config.waveform.symbols,
+            frame.settings.symbols,
             config.waveform.symbol_length,
             guard,
             rate_hz,
@@ -65,7 +66,7 @@ def calibrate_range(
             )
         receiver = Receiver(frame.samples, guard, rate_hz, settings)
         _connect(session, standard, known_m, reach, is_cable=cable_m is not None)
-        session.transmit(frame.samples)
+        bring_up(session, frame.samples)
 
         offsets_m, earliest_m = [], np.inf
         for index in range(_CAPTURES):

@@ -6,8 +6,9 @@ from calibration.entries import ResponseCalibration
 from calibration.response import PROBE_SAMPLES, Probe, check_steady
 from calibration.spectrum import spectrum
 from testbed.config.schema import BenchConfig
+from testbed.routines.drive.bring_up import bring_up
 from testbed.routines.guide import Guide, Step
-from testbed.routines.measurement import measuring
+from testbed.routines.measurement import calibrating
 
 _CAPTURES = 8
 _PERIODS = 24
@@ -18,7 +19,7 @@ _WIDEST_BAND = 0.9
 
 def calibrate_response(config: BenchConfig, guide: Guide) -> ResponseCalibration:
     """Send a comb of tones through a cable, and store what the bench does to it."""
-    with measuring(config, guide) as session:
+    with calibrating(config, guide) as session:
         rate_hz = session.settings.sample_rate_hz
         probe = Probe(min(_BAND_OVER_B99 * session.frame.b99_hz / rate_hz, _WIDEST_BAND))
         session.connect_loop(
@@ -28,7 +29,7 @@ def calibrate_response(config: BenchConfig, guide: Guide) -> ResponseCalibration
             session.settings.tx_gain_db,
             None,
         )
-        session.transmit(probe.samples)
+        bring_up(session, probe.samples)
         waveform, readings = spectrum(session.frame.samples, rate_hz), []
         for index in range(_CAPTURES):
             capture = session.capture(_PERIODS * PROBE_SAMPLES, equalised=False)

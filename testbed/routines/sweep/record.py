@@ -1,5 +1,6 @@
 """What a sweep has measured so far. It is saved after every point, and resumed from."""
 
+import io
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from calibration.amplifier.limits import Level
 from calibration.stored import Stored, now
 from drivers.radio import Samples
 from testbed.waveform.settings import WaveformKind
-from testbed_base.atomic import replacing
+from testbed_base.atomic import write_atomic
 from testbed_base.section import Section
+from testbed_base.warning import CodedWarning, coded, codes_of
 
 RECORD_NAME = "sweep.json"
 CAPTURES_FOLDER = "captures"
@@ -26,6 +28,7 @@ class Point(Section):
         output_db: `output_dbm` where that is known, else dBFS at the receiver.
         aclr_db: The worse of the two sides.
         papr_db: Of the captured output, at the sample rate.
+        meter_dbm, analyser_dbm, radio_dbm: The output by each. `output_dbm` is the first there is.
     """
 
     waveform: WaveformKind
@@ -44,10 +47,19 @@ class Point(Section):
     drain_a: float | None = None
     drain_efficiency_percent: float | None = None
     pae_percent: float | None = None
+    meter_dbm: float | None = None
+    analyser_dbm: float | None = None
+    radio_dbm: float | None = None
+
+    @property
+    def readings_dbm(self) -> list[float]:
+        readings = (self.meter_dbm, self.analyser_dbm, self.radio_dbm)
+        return [reading for reading in readings if reading is not None]
 
     @property
     def level(self) -> Level:
-        return Level(self.tx_gain_db, self.output_db, self.drain_a)
+        highest_dbm = max(self.readings_dbm, default=None)
+        return Level(self.tx_gain_db, self.output_db, self.drain_a, highest_dbm)
 
 
 class SentWaveform(Section):
@@ -87,16 +99,20 @@ class Record(Stored):
     """The readings of one sweep.
 
     Attributes:
+        setup: All that a resumed sweep must share. Version 1 has none.
         instruments: What each device said that it was.
         ends: Why each finished waveform's drive stopped rising.
         faulted: The waveforms that a device ended, which are not driven further on resuming.
+        fault: What ended the last run, if that was not as planned.
     """
 
     FORMAT = "fmofdm-sweep"
+    VERSION = 2
     REMEDY = "name the folder of a sweep, or a new one"
 
     date: datetime = Field(default_factory=now)
     method: Method
+    setup: dict[str, Any] = Field(default_factory=dict)
     min_aclr_db: float
     max_evm_percent: float
     signals: dict[WaveformKind, SentWaveform] = Field(default_factory=dict)
@@ -104,6 +120,7 @@ class Record(Stored):
     points: tuple[Point, ...] = ()
     ends: dict[WaveformKind, str] = Field(default_factory=dict)
     faulted: tuple[WaveformKind, ...] = ()
+    fault: str | None = None
     warnings: tuple[str, ...] = ()
     warning_codes: tuple[str, ...] = ()
 
@@ -113,6 +130,11 @@ class Record(Stored):
     def changed(self, **fields: object) -> "Record":
         return self.model_copy(update=fields)
 
+    def warned(self, warning: CodedWarning) -> "Record":
+        """The same, with this among its warnings."""
+        warnings = tuple(dict.fromkeys((*coded(self.warnings, self.warning_codes), warning)))
+        return self.changed(warnings=warnings, warning_codes=codes_of(warnings))
+
 
 def samples_path(folder: Path, waveform: WaveformKind, tx_gain_db: float | None) -> Path:
     """Where the output at a gain is kept or, with None, the input."""
@@ -121,5 +143,6 @@ def samples_path(folder: Path, waveform: WaveformKind, tx_gain_db: float | None)
 
 
 def save_samples(samples: Samples, path: Path) -> None:
-    with replacing(path, make_folders=True) as temporary:
-        np.save(temporary, samples.ravel().astype(np.complex64))
+    content = io.BytesIO()  # NumPy's own writing does not say that a disk is full.
+    np.save(content, samples.ravel().astype(np.complex64))
+    write_atomic(path, content.getvalue(), make_folders=True)

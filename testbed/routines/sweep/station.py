@@ -1,41 +1,48 @@
 """Reads one point of a sweep, with whichever instruments the bench has."""
 
-import math
-from collections.abc import Callable
-from typing import TypeVar
-
-import numpy as np
+from collections.abc import Sequence
 
 from calibration.amplifier import curves
-from calibration.entries import PowerCalibration
-from calibration.metrics import db, mean_power, papr_db
+from calibration.metrics import db, papr_db
 from calibration.spectrum import Aclr, spectrum
+from drivers.amplifier_settings import AmplifierSettings
 from drivers.radio import Samples
-from drivers.visa.analyser import Analyser, OverloadError
-from sim_backend.chain import TX_FULL_SCALE_DBM
 from testbed.link import demodulate
+from testbed.routines.drive.checked import CheckedDrive, LimitReached
+from testbed.routines.drive.gauges import (
+    LONG_CAPTURE_SAMPLES,
+    AnalyserGauge,
+    MeterGauge,
+    RadioGauge,
+    capture_length,
+)
+from testbed.routines.drive.input_level import input_level
+from testbed.routines.drive.reading import DriveReading, confirmed
 from testbed.routines.measurement import MeasurementSession
 from testbed.routines.sweep.record import Method, Point
 from testbed.waveform.frame import Frame
 
-T = TypeVar("T")
-
 # 5G FR2 measures 95.04 MHz of a 100 MHz channel.
 _SPACING_OVER_BANDWIDTH = 100 / 95.04
 _USABLE_BAND = 0.9
-_CAPTURE_SAMPLES = 2**16
-_FEWEST_SYMBOLS = 4
-_REFERENCE_STEP_DB = 5.0
-_REFERENCE_LIMITS_DBM = (-40.0, 30.0)
-_HEADROOM_DB = 3.0
+# The drive rises this far past the first for an instrument that is still in its noise.
+_MOST_SKIPPED_DB = 15.0
+_SAME_ACLR_DB = 0.7
+_SAME_EVM_DB = 2.0
+# Below this an EVM is noise, and need not repeat.
+_SMALL_EVM_PERCENT = 0.5
 
 
 class Station:
-    """The meter is preferred for power, the analyser for the rest, and the radio fills in."""
+    """The meter is preferred for power, the analyser for the rest, and the radio fills in.
+
+    Attributes:
+        drive: Whatever is sent goes through it. `connect` comes first.
+    """
 
     def __init__(self, session: MeasurementSession) -> None:
-        config = session.config
-        self._session, self._instruments = session, config.instruments
+        config, devices = session.config, session.devices
+        self._session = session
         self._bandwidth_hz = (
             config.sweep.channel_bandwidth_hz
             or config.waveform.bandwidth_hz
@@ -45,127 +52,140 @@ class Station:
             config.sweep.channel_spacing_hz or self._bandwidth_hz * _SPACING_OVER_BANDWIDTH
         )
         self._span_hz = 2 * self._spacing_hz + self._bandwidth_hz
-        analyser = self._instruments.analyser
-        self._reference_dbm = analyser.reference_level_dbm if analyser else 0.0
-        self._analyser_loss_db = session.loss_db("analyser", analyser.loss_db) if analyser else 0.0
-        self._drive = session.calibrations.find(PowerCalibration, "drive", session.conditions)
         self._radio_aclr = self._span_hz <= _USABLE_BAND * session.settings.sample_rate_hz
 
-        level = session.calibrations.find(PowerCalibration, "receive power", session.conditions)
-        self._through_loss_db = session.through_loss_db()
-        self._dc, self._noise_mw = np.complex64(0), 0.0
-        self._full_scale_dbm = None
-        if level and level.rx_full_scale_dbm is not None and self._through_loss_db is not None:
-            self._full_scale_dbm = level.rx_full_scale_dbm + self._through_loss_db
+        analyser = devices.analyser
+        self._meter = MeterGauge(session) if devices.power_meter else None
+        self._analyser = AnalyserGauge(session) if analyser else None
+        radio = RadioGauge(session, needed=not (analyser and analyser.has_iq))
+        self._receiver = radio if radio.needed or not self._analyser else self._analyser
+        is_analyser = "analyser" in config.radio.description.made_of
+        is_witness = radio.loss_db is not None and not is_analyser
+        self._radio = radio if radio.needed or is_witness else None
+        self._gauges = [gauge for gauge in (self._meter, self._analyser, self._radio) if gauge]
+        self._heard_drive_db = -float("inf")
+        limits = config.amplifier or AmplifierSettings()
+        self.drive = CheckedDrive(session, self._gauges, limits, config.sweep.step_db)
 
     @property
     def absolute(self) -> bool:
         """Whether the output is measured in dBm."""
-        tables = self._instruments
-        return bool(tables.power_meter or tables.analyser) or self._full_scale_dbm is not None
+        return self._gauges[0].loss_db is not None
+
+    @property
+    def loss_entry(self) -> str:
+        """Where the loss is given that the output's level rests on."""
+        return self._gauges[0].entry
 
     def connect(self) -> None:
-        """Have the output wired up, and zero the meter and the receiver while RF is still off."""
-        session, tables = self._session, self._instruments
-        ends = []
-        if meter := tables.power_meter:
-            ends.append(f"the power meter through {session.loss_db('meter', meter.loss_db):.4g} dB")
-        if tables.analyser:
-            ends.append(f"the analyser through {self._analyser_loss_db:.4g} dB")
-        else:
-            known = self._through_loss_db
+        """Have the output wired up, with everything off."""
+        session = self._session
+        ends = [
+            f"the {gauge.name} through {gauge.loss_db:.4g} dB"
+            for gauge in (self._meter, self._analyser)
+            if gauge
+        ]
+        known = session.through_loss_db()
+        if self._radio:
             amount = "ample attenuation" if known is None else f"{known:.4g} dB"
-            ends.append(f"the radio's receive port through {amount}")
+            wish = "" if self._radio.needed else ", as a check if you like"
+            ends.append(f"the radio's receive port through {amount}{wish}")
         top_db = session.config.radio.max_tx_gain_db
         text = (
             f"Connect the amplifier's output to {' and to '.join(ends)}. The drive rises until a "
             f"limit in [amplifier] stops it, or to a tx_gain_db of {top_db:g}: check that every "
             "input can take the amplifier's full power."
         )
-        if tables.analyser:
+        if self._radio:
+            session.connect_loop(text, top_db, known)
+        else:
             session.connect(text)
-        else:
-            session.connect_loop(text, top_db, self._through_loss_db)
-            self._dc = session.capture(_CAPTURE_SAMPLES).samples.mean()
-        if session.devices.power_meter:
-            session.devices.power_meter.zero()
-        elif analyser := session.devices.analyser:
-            self._reference_dbm = _REFERENCE_LIMITS_DBM[0]
-            self._noise_mw = mean_power(self._record(analyser, _CAPTURE_SAMPLES))
 
-    def measure(self, frame: Frame, tx_gain_db: float) -> tuple[Point, Samples]:
-        """What is on the air now. The supply is read first: it may be at its current limit."""
-        session = self._session
-        supply = session.devices.bias.measure() if session.devices.bias else None
-        output_dbm = session.meter_dbm() if self._instruments.power_meter else None
-        n_samples = max(
-            min(frame.samples.size, _CAPTURE_SAMPLES), _FEWEST_SYMBOLS * frame.samples.shape[1]
-        )
-        aclr = None
-        if analyser := session.devices.analyser:
-            samples, aclr, output_dbm = self._analyse(analyser, frame, n_samples, output_dbm)
-        else:
-            # Several repeats of a short frame, so that the windows weigh all of it alike.
-            samples = session.capture(max(n_samples, _CAPTURE_SAMPLES)).samples - self._dc
-            if self._radio_aclr:
-                measured = spectrum(samples, session.settings.sample_rate_hz)
-                aclr = measured.aclr(self._bandwidth_hz, self._spacing_hz)
-            samples = samples[:n_samples]
-        received_db = db(mean_power(samples))
-        if output_dbm is None and self._full_scale_dbm is not None:
-            output_dbm = received_db + self._full_scale_dbm
+    def first_gain_db(self, samples: Samples, start_db: float) -> float:
+        """Rise to the first drive, and on while an instrument is in its noise and that is safe."""
+        config, gain_db = self._session.config, start_db
+        last_db = min(start_db + _MOST_SKIPPED_DB, config.radio.max_tx_gain_db)
+        reading = self.drive.put(samples, gain_db)
+        while reading.heard.keys() != reading.levels.keys():
+            guarded = reading.heard or reading.drive_db < self._heard_drive_db
+            if not guarded or gain_db + config.sweep.step_db > last_db:
+                break
+            gain_db += config.sweep.step_db
+            try:
+                reading = self.drive.put(samples, gain_db)
+            except LimitReached:
+                break
+        self._require_all_heard(reading)
+        return gain_db
 
-        mean_db = db(mean_power(frame.samples))
-        peak_dbm, _ = self._input_dbm(tx_gain_db)
-        input_dbm = None if peak_dbm is None else peak_dbm + mean_db
-        gain_db = efficiency = added = None
-        if output_dbm is not None and input_dbm is not None:
-            gain_db = output_dbm - input_dbm
-        if output_dbm is not None and supply and supply.power_w > 0:
-            efficiency = curves.drain_efficiency_percent(output_dbm, supply.power_w)
-            if input_dbm is not None:
-                added = curves.power_added_efficiency_percent(input_dbm, output_dbm, supply.power_w)
-        point = Point(
-            waveform=frame.settings.kind,
-            tx_gain_db=tx_gain_db,
-            drive_db=tx_gain_db + mean_db,
-            output_db=received_db if output_dbm is None else output_dbm,
-            input_dbm=input_dbm,
-            output_dbm=output_dbm,
-            gain_db=gain_db,
-            aclr_db=aclr.worst_db if aclr else None,
-            aclr_lower_db=aclr.lower_db if aclr else None,
-            aclr_upper_db=aclr.upper_db if aclr else None,
-            evm_percent=demodulate(samples, frame).evm_percent,
-            papr_db=papr_db(samples),
-            drain_v=supply.voltage_v if supply else None,
-            drain_a=supply.current_a if supply else None,
-            drain_efficiency_percent=efficiency,
-            pae_percent=added,
-        )
-        return point, samples
+    def output_db(self, samples: Samples, tx_gain_db: float) -> float:
+        """What a point at that drive would have."""
+        reading = self.drive.put(samples, tx_gain_db, self._session.config.sweep.settle_s)
+        self._require_all_heard(reading)
+        return reading.levels[self._gauges[0].name].signal_db
+
+    def measure(
+        self,
+        frame: Frame,
+        tx_gain_db: float,
+        earlier: Sequence[Point] = (),
+        samples: Samples | None = None,
+        variant: bool = False,
+    ) -> tuple[Point, Samples]:
+        """One point and its capture. Raises `LimitReached` if that drive is not allowed.
+
+        Args:
+            earlier: The same waveform's points so far. One that breaks their trend is read again.
+            samples: What is sent, if not the frame's own. The EVM is still against the frame.
+            variant: As in `CheckedDrive.put`.
+        """
+        sent = frame.samples if samples is None else samples
+        waits_s = iter([self._session.config.sweep.settle_s])
+
+        def read() -> tuple[Point, Samples]:
+            reading = self.drive.put(sent, tx_gain_db, next(waits_s, 0.0), variant)
+            self._require_all_heard(reading)
+            capture = self.capture(sent)
+            return self._point(frame, reading, capture), capture
+
+        with self.drive.off_on_fault():
+            return confirmed(
+                read,
+                lambda found: _continues(found[0], earlier),
+                lambda one, other: _alike(_quality_db(one[0]), _quality_db(other[0])),
+                lambda found: f"an EVM of {found[0].evm_percent:.3g} % and {_aclr_text(found[0])}",
+            )
+
+    def capture(self, sent: Samples) -> Samples:
+        """The output, from anywhere in `sent`, which `drive` has put on the air."""
+        with self.drive.off_on_fault():
+            return self._receiver.capture(capture_length(sent))
 
     def method(self) -> Method:
-        session, tables = self._session, self._instruments
-        config = session.config
-        receiver = "analyser" if tables.analyser else "radio's receiver"
-        sources, gaps = {"EVM and captures": f"the {receiver}"}, []
+        session, config = self._session, self._session.config
+        receiver = self._receiver
+        sources, gaps = {"EVM and captures": f"the {receiver.name}"}, []
         if self.absolute:
-            sources["output power"] = "the " + ("power meter" if tables.power_meter else receiver)
+            sources["output power"] = f"the {self._gauges[0].name}"
         else:
             gaps.append(
                 "Output power is relative, in dBFS: dBm needs a power meter, an analyser, or a "
                 "receive power calibration with sweep.through_loss_db."
             )
-        if tables.analyser or self._radio_aclr:
-            sources["ACLR"] = f"the {receiver}"
+        if self._analyser or self._radio_aclr:
+            sources["ACLR"] = f"the {(self._analyser or receiver).name}"
         else:
             gaps.append(
                 f"ACLR was not measured: the three channels span {self._span_hz / 1e6:.4g} MHz, so "
                 f"it needs an analyser, or {self._span_hz / _USABLE_BAND / 1e6:.4g} MS/s."
             )
-        if source := self._input_dbm(config.radio.max_tx_gain_db)[1]:
+        if source := input_level(session, config.radio.max_tx_gain_db)[1]:
             sources["input power"] = source
+            if not (config.amplifier and config.amplifier.gain_db is not None):
+                gaps.append(
+                    f"Input power, and so gain and PAE, rest on {source} and any loss after it. "
+                    "Nothing checked that: amplifier.gain_db would, roughly."
+                )
         else:
             gaps.append(
                 "Input power, gain and PAE were not measured: they need `fmofdm calibrate power "
@@ -190,87 +210,91 @@ class Station:
         )
 
     def _settings(self) -> dict[str, object]:
-        session, tables = self._session, self._instruments
-        config = session.config
+        session, config = self._session, self._session.config
         waveform = config.waveform.model_dump(mode="json", exclude={"kind"})
         bias = config.amplifier.bias if config.amplifier else None
-        meter = tables.power_meter
+        radio = self._radio if self._radio and self._radio.needed else None
         settings = {
             **session.bench,
             **{f"waveform.{key}": value for key, value in waveform.items()},
-            "radio.rx_gain_db": None if tables.analyser else config.radio.rx_gain_db,
-            "receiver's full scale, dBm": None if tables.analyser else self._full_scale_dbm,
-            "loss to the meter, dB": session.loss_db("meter", meter.loss_db) if meter else None,
-            "loss to the analyser, dB": self._analyser_loss_db if tables.analyser else None,
+            "radio.rx_gain_db": config.radio.rx_gain_db if radio else None,
+            "receiver's full scale, dBm": radio.loss_db if radio else None,
+            "loss to the meter, dB": self._meter.loss_db if self._meter else None,
+            "loss to the analyser, dB": self._analyser.loss_db if self._analyser else None,
             "sweep.input_dbm": config.sweep.input_dbm,
             "amplifier.bias.drain_v": bias.drain_v if bias else None,
             "amplifier.bias.quiescent_a": bias.quiescent_a if bias else None,
         }
         return {key: value for key, value in settings.items() if value is not None}
 
-    def _input_dbm(self, tx_gain_db: float) -> tuple[float | None, str | None]:
-        """A full-scale carrier's power at the amplifier's input, and how that is known."""
-        session, config = self._session, self._session.config
-        if config.sweep.input_dbm is not None:
-            return config.sweep.input_dbm + tx_gain_db, "sweep.input_dbm, as stated"
-        loss_db = session.loss_db(
-            "input", config.amplifier.input_loss_db if config.amplifier else 0
-        )
-        if self._drive:
-            port_dbm = self._drive.transmit_dbm(tx_gain_db)
-            source = f"the drive calibration of {self._drive.date:%Y-%m-%d}"
-            return (None if port_dbm is None else port_dbm - loss_db), source
-        generator = config.instruments.generator
-        if (
-            config.converter is None
-            and "generator" in config.radio.description.made_of
-            and generator
-        ):
-            return generator.full_scale_dbm + tx_gain_db - loss_db, "the generator's setting"
-        if config.converter is None and session.simulated:
-            return TX_FULL_SCALE_DBM + tx_gain_db - loss_db, "the simulated radio's nominal level"
-        return None, None
+    def _require_all_heard(self, reading: DriveReading) -> None:
+        with self.drive.off_on_fault():
+            if deaf := [name for name, level in reading.levels.items() if not level.heard]:
+                raise self.drive.no_signal(deaf, "; or raise sweep.start_tx_gain_db")
+        self._heard_drive_db = max(self._heard_drive_db, reading.drive_db)
 
-    def _analyse(
-        self, analyser: Analyser, frame: Frame, n_samples: int, output_dbm: float | None
-    ) -> tuple[Samples, Aclr, float]:
-        settings = self._session.settings
+    def _aclr(self) -> Aclr | None:
+        if self._analyser:
+            return self._analyser.aclr(self._bandwidth_hz, self._spacing_hz)
+        if not (self._radio and self._radio_aclr):
+            return None
+        # Several repeats of a short frame, so that the windows weigh all of it alike.
+        samples = self._radio.capture(LONG_CAPTURE_SAMPLES)
+        measured = spectrum(samples, self._session.settings.sample_rate_hz)
+        return measured.aclr(self._bandwidth_hz, self._spacing_hz)
 
-        # A reference level far above the signal would raise the noise, and spoil ACLR and EVM.
-        if output_dbm is None:
-            mean_dbm = db(mean_power(self._record(analyser, n_samples)))
-        else:
-            mean_dbm = output_dbm - self._analyser_loss_db
-        peak_dbm = mean_dbm + papr_db(frame.samples) + _HEADROOM_DB
-        lowest_dbm, highest_dbm = _REFERENCE_LIMITS_DBM
-        stepped_dbm = _REFERENCE_STEP_DB * math.ceil(peak_dbm / _REFERENCE_STEP_DB)
-        self._reference_dbm = min(max(stepped_dbm, lowest_dbm), highest_dbm)
-
-        channels = self._within_range(
-            analyser,
-            lambda: analyser.aclr(settings.carrier_hz, self._bandwidth_hz, self._spacing_hz),
-        )
-        samples = self._record(analyser, n_samples)
-        if settings.doppler_sign < 0:  # A lower sideband is mirrored at the amplifier.
-            samples = samples.conj()
-        if output_dbm is None:
-            output_dbm = db(mean_power(samples) - self._noise_mw) + self._analyser_loss_db
-        return samples, Aclr(channels.lower_db, channels.upper_db), output_dbm
-
-    def _record(self, analyser: Analyser, n_samples: int) -> Samples:
-        settings = self._session.settings
-        return self._within_range(
-            analyser,
-            lambda: analyser.capture_iq(settings.carrier_hz, settings.sample_rate_hz, n_samples),
+    def _point(self, frame: Frame, reading: DriveReading, capture: Samples) -> Point:
+        aclr, supply, input_dbm = self._aclr(), reading.drain, reading.input_dbm
+        output_db = reading.levels[self._gauges[0].name].signal_db
+        output_dbm = output_db if self.absolute else None
+        gain_db = efficiency = added = None
+        if output_dbm is not None and input_dbm is not None:
+            gain_db = output_dbm - input_dbm
+        if output_dbm is not None and supply and supply.power_w > 0:
+            efficiency = curves.drain_efficiency_percent(output_dbm, supply.power_w)
+            if input_dbm is not None:
+                added = curves.power_added_efficiency_percent(input_dbm, output_dbm, supply.power_w)
+        return Point(
+            waveform=frame.settings.kind,
+            tx_gain_db=reading.tx_gain_db,
+            drive_db=reading.drive_db,
+            output_db=output_db,
+            input_dbm=input_dbm,
+            output_dbm=output_dbm,
+            gain_db=gain_db,
+            aclr_db=aclr.worst_db if aclr else None,
+            aclr_lower_db=aclr.lower_db if aclr else None,
+            aclr_upper_db=aclr.upper_db if aclr else None,
+            evm_percent=demodulate(capture, frame).evm_percent,
+            papr_db=papr_db(capture),
+            drain_v=supply.voltage_v if supply else None,
+            drain_a=supply.current_a if supply else None,
+            drain_efficiency_percent=efficiency,
+            pae_percent=added,
+            meter_dbm=reading.heard_dbm.get(MeterGauge.name),
+            analyser_dbm=reading.heard_dbm.get(AnalyserGauge.name),
+            radio_dbm=reading.heard_dbm.get(RadioGauge.name),
         )
 
-    def _within_range(self, analyser: Analyser, read: Callable[[], T]) -> T:
-        """Raise the reference level until the analyser is not overloaded."""
-        while True:
-            analyser.set_reference_level(self._reference_dbm)
-            try:
-                return read()
-            except OverloadError:
-                if self._reference_dbm + _REFERENCE_STEP_DB > _REFERENCE_LIMITS_DBM[1]:
-                    raise
-                self._reference_dbm += _REFERENCE_STEP_DB
+
+def _quality_db(point: Point) -> list[float]:
+    evm_db = 2 * db(max(point.evm_percent or 0, _SMALL_EVM_PERCENT))
+    return [evm_db, point.aclr_lower_db or 0, point.aclr_upper_db or 0]
+
+
+def _alike(ours_db: Sequence[float], theirs_db: Sequence[float]) -> bool:
+    within_db = (_SAME_EVM_DB, _SAME_ACLR_DB, _SAME_ACLR_DB)
+    return all(abs(a - b) <= most for a, b, most in zip(ours_db, theirs_db, within_db, strict=True))
+
+
+def _continues(point: Point, earlier: Sequence[Point]) -> bool:
+    if len(earlier) < 2:
+        return False
+    before, last = earlier[-2:]
+    steps = (point.tx_gain_db - last.tx_gain_db) / (last.tx_gain_db - before.tx_gain_db)
+    pairs = zip(_quality_db(before), _quality_db(last), strict=True)
+    return _alike(_quality_db(point), [new + (new - old) * steps for old, new in pairs])
+
+
+def _aclr_text(point: Point) -> str:
+    return "no ACLR" if point.aclr_db is None else f"an ACLR of {point.aclr_db:.1f} dB"

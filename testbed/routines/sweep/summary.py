@@ -21,6 +21,7 @@ from testbed.routines.sweep.operating import (
 from testbed.routines.sweep.record import Record
 from testbed.waveform.description import WAVEFORMS
 from testbed.waveform.settings import WaveformKind
+from testbed_base.warning import coded, codes_of
 
 _BASELINE: WaveformKind = "cp-ofdm"
 _CONSTANT_ENVELOPES = [kind for kind, each in WAVEFORMS.found.items() if each.constant_envelope]
@@ -38,6 +39,9 @@ class Summary:
     advantages: list[Advantage]
     headline: list[str]
     notes: list[str]
+    fault: str | None = None
+    warnings: tuple[str, ...] = ()
+    warning_codes: tuple[str, ...] = ()
 
 
 def summarise(record: Record) -> Summary:
@@ -78,10 +82,12 @@ def summarise(record: Record) -> Summary:
                 )
             )
     headline = [
+        *([f"A fault ended this sweep: {record.fault}."] if record.fault else []),
         *(verdict(kind, best[kind], record, unit) for kind in swept),
         *(comparison(advantage, unit, limits_checked(record)) for advantage in advantages),
         *([amplifier_line(figures, unit)] if figures else []),
     ]
     notes = notes_on(record, figures, best)
     limits = record.min_aclr_db, record.max_evm_percent
-    return Summary(unit, *limits, figures, best, advantages, headline, notes)
+    doubts = record.fault, record.warnings, codes_of(coded(record.warnings, record.warning_codes))
+    return Summary(unit, *limits, figures, best, advantages, headline, notes, *doubts)

@@ -10,7 +10,7 @@ from calibration.amplifier.curves import (
     power_added_efficiency_percent,
     transfer,
 )
-from calibration.amplifier.limits import Level, reason_to_stop
+from calibration.amplifier.limits import Level, follows_drive, reason_to_stop
 from calibration.amplifier.model_file import load_model
 from calibration.amplifier.models import Branch, MemoryPolynomial, Rapp, Saleh, normalised
 from drivers.amplifier import AmplifierSettings
@@ -134,5 +134,5 @@ def test_power_and_current_limits_are_approached_but_never_crossed(step_db, limi
 
 def test_an_output_that_ignores_the_drive_stops_it_early():
     flat = [Level(gain_db, -70) for gain_db in (-30, -29, -28, -27)]
-    assert reason_to_stop(flat[:3], 1, AmplifierSettings()) is None
-    assert "does not follow" in reason_to_stop(flat, 1, AmplifierSettings())
+    assert follows_drive(flat[:3])
+    assert not follows_drive(flat)

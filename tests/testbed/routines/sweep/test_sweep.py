@@ -12,20 +12,13 @@ from testbed.bench.emulation import emulate
 from testbed.config.load import load_config, with_overrides
 from testbed.routines.calibrate.power import calibrate_power
 from testbed.routines.guide import Cancelled, Guide
-from testbed.routines.sweep import report
 from testbed.routines.sweep.record import Record
-from testbed.routines.sweep.run import run_sweep
+from testbed.routines.sweep.run import SweepFaultError, run_sweep
 from testbed_base.errors import InputError
 from tests.emulated import WITH_A_PLUTO, amplifier_bench, emulated, still_on
 from tests.testbed.small_bench import small_config
 
 QUICK = {"sweep.waveforms": ["fm-ofdm"], "sweep.step_db": 2, "sweep.start_tx_gain_db": -40}
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Drawing costs more than a short sweep does."""
-    monkeypatch.setattr(report, "figures_of", lambda *arguments: [])
 
 
 def points_in(folder):
@@ -103,7 +96,6 @@ def test_a_drive_calibration_gives_the_true_gain_behind_a_hidden_loss(tmp_path):
     [
         ("amplifier.max_output_dbm", 23, "output_dbm"),
         ("amplifier.max_current_a", 0.1, "drain_a"),
-        ("amplifier.bias.drain_limit_a", 0.1, "drain_a"),
         ("radio.max_tx_gain_db", -25, "tx_gain_db"),
     ],
 )
@@ -160,7 +152,9 @@ def test_a_pluto_alone_measures_what_it_can_and_says_what_it_cannot(tmp_path):
     with emulate(small_config(PLUTO_ALONE)) as emulation:
         summary = run_sweep(emulation.config, tmp_path / "one")
         louder = with_overrides(emulation.config, {"radio.rx_gain_db": 35})
-        clipped = run_sweep(louder, tmp_path / "two")
+        with pytest.raises(SweepFaultError, match="clipped") as fault:
+            run_sweep(louder, tmp_path / "two")
+        clipped = fault.value.summary
         with pytest.raises(InputError, match="max_output_dbm cannot be kept"):
             run_sweep(with_overrides(louder, {"amplifier.max_output_dbm": 20}), tmp_path / "three")
     assert summary.unit == "dBFS"
