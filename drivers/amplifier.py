@@ -3,12 +3,11 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from threading import Event, RLock, Thread
-from typing import Protocol
 
 from drivers.amplifier_settings import AmplifierSettings, BiasSettings
 from drivers.device_errors import NoLibraryError, StateError
+from drivers.rails import Rail, RailReading, Rails
 from testbed_base.cleanup import attempt_all
 from testbed_base.errors import DeviceError
 
@@ -22,9 +21,6 @@ __all__ = [
     "Rails",
 ]
 
-# A rail counts as having reached its setting within this much, plus the fraction below.
-_RAIL_TOLERANCE_V = 0.05
-_RAIL_TOLERANCE = 0.02
 # A pinched-off drain draws less than this fraction of its quiescent current.
 _LEAKAGE_FRACTION = 0.2
 _OVERSHOOT = 1.5
@@ -32,18 +28,6 @@ _AT_LIMIT = 0.9
 _DISCHARGED_V = 0.5
 _POLL_S = 0.02
 _WATCH_S = 0.5
-
-
-@dataclass(frozen=True)
-class RailReading:
-    """What a supply's channel really delivers."""
-
-    voltage_v: float
-    current_a: float
-
-    @property
-    def power_w(self) -> float:
-        return self.voltage_v * self.current_a
 
 
 class CurrentLimitError(DeviceError):
@@ -56,58 +40,6 @@ class GateError(DeviceError):
 
 class _CutShortError(Exception):
     """Another thread wants the bias down."""
-
-
-class Rails(Protocol):
-    """A supply of one or more channels. `drivers.visa.supply.Supply` explains each method."""
-
-    name: str
-
-    def check_output(self, channel: int, voltage_v: float, current_a: float) -> None: ...
-
-    def isolate(self, channel: int) -> None: ...
-
-    def prepare(self, channel: int, voltage_v: float, current_a: float) -> None: ...
-
-    def set_voltage(self, channel: int, voltage_v: float) -> None: ...
-
-    def switch(self, channel: int, on: bool) -> None: ...
-
-    def is_on(self, channel: int) -> bool: ...
-
-    def measure(self, channel: int) -> RailReading: ...
-
-
-@dataclass
-class _Rail:
-    """`voltage_v` is the magnitude that it has been set to."""
-
-    name: str
-    supply: Rails
-    channel: int
-    voltage_v: float
-    limit_a: float
-
-    def set_voltage(self, voltage_v: float) -> None:
-        self.supply.set_voltage(self.channel, voltage_v)
-        self.voltage_v = voltage_v
-
-    def measure(self) -> RailReading:
-        return self.supply.measure(self.channel)
-
-    def is_at(self, reading: RailReading) -> bool:
-        tolerance_v = _RAIL_TOLERANCE_V + _RAIL_TOLERANCE * self.voltage_v
-        return abs(reading.voltage_v - self.voltage_v) <= tolerance_v
-
-    def confirmed(self) -> RailReading:
-        """A reading, taken again if the first is wrong: one glitch is no fault."""
-        return reading if self.is_at(reading := self.measure()) else self.measure()
-
-    def describe(self, reading: RailReading) -> str:
-        return (
-            f"{self.supply.name} gives the {self.name} {reading.voltage_v:.3g} V at "
-            f"{reading.current_a:.3g} A, not {self.voltage_v:g} V"
-        )
 
 
 class Bias:
@@ -127,11 +59,11 @@ class Bias:
         self, supply: Rails, settings: BiasSettings, gate_supply: Rails | None = None
     ) -> None:
         self._settings = bias = settings
-        self._drain = _Rail("drain", supply, bias.drain_channel, bias.drain_v, bias.drain_limit_a)
+        self._drain = Rail("drain", supply, bias.drain_channel, bias.drain_v, bias.drain_limit_a)
         self._pinch_off_v = -(bias.pinch_off_v or 0)
-        self._gate: _Rail | None = None
+        self._gate: Rail | None = None
         if bias.gate_channel:
-            self._gate = _Rail(
+            self._gate = Rail(
                 "gate", gate_supply or supply, bias.gate_channel, 0.0, bias.gate_limit_a
             )
         self._lock = RLock()
@@ -275,7 +207,7 @@ class Bias:
         if gate and gate_is_on:
             gate.supply.switch(gate.channel, False)
 
-    def _switch_on(self, rail: _Rail) -> None:
+    def _switch_on(self, rail: Rail) -> None:
         rail.supply.switch(rail.channel, True)
         if not rail.is_at(reading := self._settled(rail, rail.is_at, self._pause)):
             if rail is self._drain:
@@ -286,7 +218,7 @@ class Bias:
             )
 
     def _settled(
-        self, rail: _Rail, is_right: Callable[[RailReading], bool], pause: Callable[[float], None]
+        self, rail: Rail, is_right: Callable[[RailReading], bool], pause: Callable[[float], None]
     ) -> RailReading:
         """The second of two right readings in a row, or one taken after all of `settle_s`."""
         deadline = time.monotonic() + self._settings.settle_s
@@ -296,7 +228,7 @@ class Bias:
             pause(_POLL_S)
         return rail.measure()
 
-    def _open_gate(self, gate: _Rail, quiescent_a: float) -> None:
+    def _open_gate(self, gate: Rail, quiescent_a: float) -> None:
         drain, bias = self._drain, self._settings
 
         def drawn_a(doubtful_a: float) -> float:

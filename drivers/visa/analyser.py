@@ -11,6 +11,7 @@ from drivers.radio import Samples
 from drivers.visa.instrument import SLOWEST_BYTES_PER_S, Instrument, operation
 from drivers.visa.numbers import parse_numbers
 from drivers.visa.settings import AnalyserSettings
+from drivers.visa.trace import Trace, standard_rbw_hz
 from testbed_base.errors import DeviceError, InputError
 
 # An analyser's IQ filter is flat over this fraction of its sample rate, if its hardware allows.
@@ -18,8 +19,6 @@ USABLE_FRACTION = 0.8
 # FM-OFDM's skirts carry data: for its EVM, a capture must be this much wider than its B99.
 _SKIRT_FACTOR = 1.5
 _MIXER_LEVEL_DBM = -10.0
-# A Gaussian filter's noise bandwidth over its RBW.
-_NOISE_BANDWIDTH = 1.065
 _TUNING_TOLERANCE = 1e-6
 # Long enough for an RMS detector to average many frames at each point.
 _CHANNEL_SWEEP_S = 0.1
@@ -36,22 +35,6 @@ _UNUSED_RESULT = -999.0
 
 class OverloadError(DeviceError):
     """The input was too strong for the reference level."""
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """Mean power within the resolution bandwidth, at each frequency."""
-
-    frequency_hz: NDArray[np.float64]
-    power_dbm: NDArray[np.float64]
-    rbw_hz: float
-
-    def channel_dbm(self, centre_hz: float, bandwidth_hz: float) -> float:
-        """The sum of mW over the channel, times point spacing over noise bandwidth."""
-        step_hz = self.frequency_hz[1] - self.frequency_hz[0]
-        inside = (bandwidth_hz / 2 - np.abs(self.frequency_hz - centre_hz)) / step_hz + 0.5
-        total_mw = np.clip(inside, 0, 1) @ 10 ** (self.power_dbm / 10)
-        return 10 * math.log10(total_mw * step_hz / (_NOISE_BANDWIDTH * self.rbw_hz))
 
 
 @dataclass(frozen=True)
@@ -97,7 +80,8 @@ class Analyser(Instrument):
     ) -> Trace:
         """A model with a fixed number of points gives that many."""
         points = self._profile.trace_points or points
-        rbw_hz = rbw_hz or self._standard_rbw_hz(3 * span_hz / points)
+        rbw_hz = rbw_hz or standard_rbw_hz(3 * span_hz / points)
+        rbw_hz = min(rbw_hz, self._profile.widest_rbw_hz)
         self._prepare("trace", centre_hz=centre_hz, span_hz=span_hz, rbw_hz=rbw_hz, points=points)
         duration_s = self._number("read_sweep_time")
         if duration_s < _CHANNEL_SWEEP_S and self._profile.commands.get("sweep_time"):
@@ -259,7 +243,7 @@ class Analyser(Instrument):
         span_hz = _SPAN_MARGIN * width_hz
         # A filter narrower than the points' spacing would miss what lies between them.
         step_hz = span_hz / (self._profile.trace_points or 1001)
-        rbw_hz = self._standard_rbw_hz(max(_RBW_PER_CHANNEL * bandwidth_hz, 1.8 * step_hz))
+        rbw_hz = standard_rbw_hz(max(_RBW_PER_CHANNEL * bandwidth_hz, 1.8 * step_hz))
         trace = self.trace(centre_hz, span_hz, rbw_hz)
         if (swept_hz := np.ptp(trace.frequency_hz)) < width_hz:
             raise InputError(
@@ -272,11 +256,19 @@ class Analyser(Instrument):
             raise self._overload()
         return trace
 
-    def _standard_rbw_hz(self, wanted_hz: float) -> float:
-        """The nearest of 1, 3, 10, 30 Hz and so on, which every analyser has up to its widest."""
-        steps = [factor * 10.0**power for power in range(7) for factor in (1, 3)]
-        nearest_hz = min(steps, key=lambda step: abs(math.log(step / wanted_hz)))
-        return min(nearest_hz, self._profile.widest_rbw_hz)
+    def _numbers(self, name: str, *counts: int) -> NDArray[np.floating]:
+        """A reply of as many values as one of `counts`. A user's profile may allow more."""
+        values = self._ask(name, parse_numbers)
+        if len(values) not in counts and (self._profile.source or len(values) < min(counts)):
+            raise self._wrong_count(len(values), counts[0])
+        return values
+
+    def _wrong_count(self, count: int, expected: int) -> DeviceError:
+        self._forget_set_up()
+        return DeviceError(
+            f"{self.name} sent {count} values, not {expected}; ask for fewer, "
+            "or see whether its settings were changed by hand"
+        )
 
     def _sweep_channels(
         self, measurement: str, centre_hz: float, bandwidth_hz: float, spacing_hz: float
@@ -287,7 +279,7 @@ class Analyser(Instrument):
             bandwidth_hz=bandwidth_hz,
             spacing_hz=spacing_hz,
             span_hz=_SPAN_MARGIN * (bandwidth_hz + 2 * spacing_hz),
-            rbw_hz=self._standard_rbw_hz(_RBW_PER_CHANNEL * bandwidth_hz),
+            rbw_hz=standard_rbw_hz(_RBW_PER_CHANNEL * bandwidth_hz),
             duration_s=_CHANNEL_SWEEP_S,
         )
         self._sweep(_CHANNEL_SWEEP_S)

@@ -1,5 +1,6 @@
 """One pyvisa session, on which every call ends within a known time."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Sequence
@@ -79,7 +80,7 @@ class VisaConnection:
         self._is_stream = self._is_socket or address.upper().startswith("ASRL")
         self._framing: Framing = "lines"
         self._gap_s = 0.0
-        self._ready_at_s = 0.0
+        self._written_at_s = -math.inf
         self._resource = _within(
             timeout_s,
             lambda: manager.open_resource(
@@ -98,7 +99,7 @@ class VisaConnection:
                 _within(timeout_s, self._resource.clear)
 
     def speak(self, framing: Framing, gap_s: float) -> None:
-        """Set which messages end in a line feed, and the rest needed after one with no reply."""
+        """Set which messages end in a line feed, and the least time from one to the next."""
         self._framing, self._gap_s = framing, gap_s
 
     def write(self, lines: Sequence[str]) -> None:
@@ -110,9 +111,7 @@ class VisaConnection:
         def exchange() -> str:
             self._write(lines)
             bare = self._framing == "bare"
-            reply = self._read_until_quiet(_QUIET_S) if bare else str(self._resource.read()).strip()
-            self._ready_at_s = 0.0
-            return reply
+            return self._read_until_quiet(_QUIET_S) if bare else str(self._resource.read()).strip()
 
         return self._call(extra_s + len(lines) * self._gap_s, exchange)
 
@@ -169,10 +168,10 @@ class VisaConnection:
         # On a socket a second small write waits 40 ms for the first one's acknowledgement.
         together = lines and self._is_socket and self._framing == "lines" and not self._gap_s
         for message in ["\n".join(lines)] if together else lines:
-            if (rest_s := self._ready_at_s - time.monotonic()) > 0:
+            if (rest_s := self._written_at_s + self._gap_s - time.monotonic()) > 0:
                 time.sleep(rest_s)
             self._resource.write(message, termination="\n" if self._framing == "lines" else "")
-            self._ready_at_s = time.monotonic() + self._gap_s
+            self._written_at_s = time.monotonic()
 
     def _read_until_quiet(self, quiet_s: float, end: bytes | None = None) -> str:
         reply = bytes(self._resource.read_bytes(1))

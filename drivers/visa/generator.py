@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from drivers import wv_file
 from drivers.device_errors import NoLibraryError, StateError
 from drivers.radio import Samples
 from drivers.visa.instrument import SLOWEST_BYTES_PER_S, Instrument, operation
@@ -12,7 +13,6 @@ from drivers.visa.settings import GeneratorSettings, Role
 from testbed_base.errors import DeviceError, InputError
 
 _LEVEL_TOLERANCE_DB = 0.06
-_INT16_FULL_SCALE = 32767
 
 
 class Generator(Instrument):
@@ -75,9 +75,11 @@ class Generator(Instrument):
         shape = np.tile(samples / np.abs(samples).max(), repeats).astype(np.complex64)
         shape *= profile.waveform_peak  # Between its samples a waveform peaks higher.
         if profile.waveform_format == "wv":
-            content = _wv_file(shape, sample_rate_hz)
+            content = wv_file.encode(shape, sample_rate_hz)
         else:
-            content = _words(shape, ">" if profile.waveform_format == "int16-big-endian" else "<")
+            order = ">" if profile.waveform_format == "int16-big-endian" else "<"
+            counts = np.rint(shape.view(np.float32) * wv_file.FULL_SCALE)
+            content = counts.astype(f"{order}i2").tobytes()
         self._switch(False)
         self._adjust("stop_waveform")
         for line in profile.lines("delete_waveform"):
@@ -178,21 +180,3 @@ class Generator(Instrument):
         chosen = scale * self._number(f"read_{name}")
         fault = f"{self.name} set its {name} to {chosen:.12g} {unit} when asked for {wanted:.12g}"
         return chosen, fault if abs(chosen - wanted) > tolerance else ""
-
-
-def _words(samples: Samples, byte_order: str) -> bytes:
-    return np.rint(samples.view(np.float32) * _INT16_FULL_SCALE).astype(f"{byte_order}i2").tobytes()
-
-
-def _wv_file(samples: Samples, sample_rate_hz: float) -> bytes:
-    """Rohde & Schwarz's format: tags in braces. The offsets are in dB below full scale."""
-    power = np.abs(samples).astype(np.float64) ** 2
-    words = _words(samples, "<")
-    tags = (
-        "{TYPE: SMU-WV,0}"
-        f"{{CLOCK: {sample_rate_hz:.14g}}}"
-        f"{{SAMPLES: {len(samples)}}}"
-        f"{{LEVEL OFFS: {-10 * np.log10(power.mean()):.4f},{-10 * np.log10(power.max()):.4f}}}"
-        f"{{WAVEFORM-{len(words) + 1}:#"
-    )
-    return tags.encode("ascii") + words + b"}"

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from drivers.visa.connection import SilenceError
 from drivers.visa.known_state import KnownState, Scope
 from drivers.visa.link import InstrumentLink, LinkError, RefusedError
-from drivers.visa.numbers import parse_number, parse_numbers, parse_switch
+from drivers.visa.numbers import parse_number, parse_switch
 from drivers.visa.profile import Identity, Kind, Limits, Profile
 from drivers.visa.settings import ROLE_NAMES, InstrumentSettings, Role
 from testbed_base.errors import DeviceError, InputError
@@ -273,26 +273,12 @@ class Instrument:
     def _number(self, name: str, **values: float) -> float:
         return float(self._valid(np.array(self._ask(name, parse_number, 0.0, **values))))
 
-    def _numbers(self, name: str, *counts: int) -> NDArray[np.floating]:
-        """A reply of as many values as one of `counts`. A user's profile may allow more."""
-        values = self._ask(name, parse_numbers)
-        if len(values) not in counts and (self._profile.source or len(values) < min(counts)):
-            raise self._wrong_count(len(values), counts[0])
-        return values
-
     def _optional_number(self, name: str) -> float | None:
         """None if the profile or this model lacks the query."""
         if self._profile.lines(name):
             with suppress(ValueError):
                 return parse_number(self._state.read(self._query_line(name), self._scope) or "")
         return None
-
-    def _wrong_count(self, count: int, expected: int) -> DeviceError:
-        self._forget_set_up()
-        return DeviceError(
-            f"{self.name} sent {count} values, not {expected}; ask for fewer, "
-            "or see whether its settings were changed by hand"
-        )
 
     def _valid(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
         with np.errstate(invalid="ignore"):

@@ -59,6 +59,7 @@ class InstrumentLink:
         self._connection: VisaConnection | None = None
         self._profile: Profile | None = None
         self._identity_reply = ""
+        self._joins_queries = True
 
     @property
     def profile(self) -> Profile:
@@ -148,29 +149,18 @@ class InstrumentLink:
         """Ask what this model may not know. None if it does not.
 
         A bad query gets no reply, so a good one goes before it on the line where that is allowed.
-        After a silence, the identity marks where a late reply would have ended.
         """
         lead = self.profile.lines("read_error")[:1] if self.profile.compound_queries else []
-        reply: str | None
-        with self.exchange(line) as connection:
-            try:
-                reply = connection.query_briefly(
-                    f"{lead[0]};:{line.lstrip(':')}" if lead else line, _BRIEF_S
-                )
-            except SilenceError:
-                reply = connection.query(self.profile.lines("identify"))
-                if reply == self._identity_reply:
-                    reply = None
-                elif not reply.endswith(self._identity_reply):
-                    connection.query([])
-                else:  # With no terminator, the two came as one.
-                    reply = reply.removesuffix(self._identity_reply)
-        if lead and reply is not None:
-            _, separator, reply = reply.partition(";")
-            reply = reply.strip() if separator else None
-        if reply is None:
-            with suppress(RefusedError):
-                self.check_errors(line)
+        if lead and self._joins_queries:
+            both = self._ask_briefly(f"{lead[0]};:{line.lstrip(':')}")
+            self._joins_queries = both is not None
+            if match := re.fullmatch(r'(?:[^;"]|"[^"]*")*;(.*)', both or ""):
+                return match[1].strip()
+            self._drop_errors(line)
+            if self._joins_queries:
+                return None
+        if (reply := self._ask_briefly(line)) is None:
+            self._drop_errors(line)
         return reply
 
     def check_errors(
@@ -200,6 +190,21 @@ class InstrumentLink:
                 f"{self.table}.profile"
             )
             raise RefusedError(f"{self.name} answered {command} with {text}; {remedy}", number)
+
+    def _ask_briefly(self, line: str) -> str | None:
+        """None after a silence. The identity then marks where a late reply would have ended."""
+        with self.exchange(line) as connection:
+            with suppress(SilenceError):
+                return connection.query_briefly(line, _BRIEF_S)
+            reply = connection.query(self.profile.lines("identify"))
+            if not reply.endswith(self._identity_reply):
+                connection.query([])
+            # With no terminator, the two come as one.
+            return reply.removesuffix(self._identity_reply) or None
+
+    def _drop_errors(self, line: str) -> None:
+        with suppress(RefusedError):
+            self.check_errors(line)
 
     def _greet(self) -> tuple[str, Identity]:
         """Opening a socket succeeds even where nothing listens: only a question shows that."""

@@ -3,6 +3,7 @@
 import math
 
 from drivers.visa.instrument import Instrument, operation
+from drivers.visa.numbers import parse_numbers
 from drivers.visa.settings import PowerMeterSettings
 from testbed_base.errors import InputError
 
@@ -50,8 +51,8 @@ class PowerMeter(Instrument):
         self._set_up("set_up", frequency_hz=frequency_hz, averages=self._averages)
         self._frequency_hz = frequency_hz
         self._complete("measure", _SLOWEST_READING_S * self._averages)
-        # An NRP-Z adds two figures of its own after the power.
-        power_w = self._valid(self._numbers("read_power", 1, 3)[:1])[0]
+        # Some add figures of their own after the power.
+        power_w = self._valid(self._ask("read_power", parse_numbers)[:1])[0]
         return 10 * math.log10(max(power_w, _FLOOR_W)) + 30
 
     def _wrong_values(self) -> list[str]:

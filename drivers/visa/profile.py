@@ -90,7 +90,7 @@ class Profile(Section):
     overload_mask: int = 0
     iq_volts: Literal["rms", "peak"] = "rms"
     trace_points: int | None = Field(default=None, ge=2)
-    widest_rbw_hz: float = Field(default=3e6, ge=1)
+    widest_rbw_hz: float = Field(default=1e8, ge=1)
     highest_reference_dbm: float = 30.0
     early_completion: bool = False
 

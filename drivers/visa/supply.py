@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from drivers.amplifier import RailReading
+from drivers.rails import RailReading
 from drivers.visa.instrument import Instrument, operation
 from drivers.visa.known_state import Scope
 from drivers.visa.link import LinkError, RefusedError

@@ -137,7 +137,7 @@ class EmulatedInstrument:
 
         It takes the place of an earlier one.
         """
-        pattern = re.compile(header_pattern(notation.removesuffix("?")))
+        pattern = header_pattern(notation.removesuffix("?"))
         self._entries.insert(0, _Entry(pattern, notation.endswith("?"), parsers, optional, action))
 
     def withdraw(self, *headers: str) -> None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from io import BufferedIOBase
 
 Argument = str | bytes
@@ -125,7 +126,8 @@ def _split(text: str, separator: str) -> list[str]:
     return parts
 
 
-def header_pattern(notation: str) -> str:
+@cache
+def header_pattern(notation: str) -> re.Pattern[str]:
     """A regular expression for a manual's notation, as in "[:SOURce]:FREQuency[:CW|:FIXed]".
 
     "#" after a keyword stands for a suffix of 1, which may be left out.
@@ -137,7 +139,7 @@ def header_pattern(notation: str) -> str:
         short = _short(token)
         return symbols.get(token) or (f"(?:{short}|{token.upper()})" if short != token else token)
 
-    return re.sub(r"[A-Z]+[a-z]*|[][#*]", translate, notation)
+    return re.compile(re.sub(r"[A-Z]+[a-z]*|[][#*]", translate, notation))
 
 
 def _short(keyword: str) -> str:

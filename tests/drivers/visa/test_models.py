@@ -14,7 +14,7 @@ from sim_backend.scpi.server import ScpiServer
 from testbed.bench.devices import open_devices
 from testbed.config.load import load_config, with_overrides
 from testbed_base.errors import DeviceError, InputError
-from tests.drivers.visa.test_known_state import SIX_GHZ, TONE_HZ, running
+from tests.drivers.visa.test_known_state import SIX_GHZ, TONE_HZ, press, running
 from tests.emulated import TONE, WITH_A_PLUTO, emulated, start
 
 CLAIMS = {
@@ -160,22 +160,13 @@ def test_an_analyser_that_is_deaf_while_it_aligns_is_waited_for():
         assert devices.analyser.connections > 1
 
 
-@pytest.mark.parametrize(
-    ("role", "dialect", "line", "read"),
-    [
-        ("analyser", "rohde-schwarz", "TXCH", lambda d: d.analyser.aclr(5.8e9, 1e6, 2e6)),
-        ("power_meter", "keysight", "TRIG:COUN", lambda d: d.power_meter.read_dbm(5.8e9)),
-    ],
-)
-def test_a_reply_with_too_many_values_is_no_reading(role, dialect, line, read):
-    with running(dialect) as (devices, emulation):
-        read(devices)
-        instrument = emulation.bench.instruments[role]
-        name = next((name for name in instrument.values if line in name.upper()), "count")
-        instrument.values[name] = 2
-        with pytest.raises(DeviceError, match=r"sent [25] values"):
-            read(devices)
-        read(devices)
+def test_a_reply_of_another_layout_is_no_reading_and_the_next_one_is_right():
+    with running("rohde-schwarz") as (devices, emulation):
+        first = devices.analyser.aclr(5.8e9 + TONE_HZ, 1e6, 2e6)
+        press(emulation.bench.instruments["analyser"], "POW:ACH:TXCH:COUN 2")
+        with pytest.raises(DeviceError, match="sent 5 values, not 3"):
+            devices.analyser.aclr(5.8e9 + TONE_HZ, 1e6, 2e6)
+        assert devices.analyser.aclr(5.8e9 + TONE_HZ, 1e6, 2e6) == first
 
 
 def test_the_preset_runs_on_an_e36312a_whose_first_output_ends_at_6_v():

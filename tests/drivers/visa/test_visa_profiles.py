@@ -57,6 +57,11 @@ def test_an_x_series_generator_gets_big_endian_words_of_a_length_that_it_takes()
         ('based_on = "keysight"\ncommands.level = "A {"', "brace"),
         ('based_on = "keysight"\ncommands.level = "A\\nOUTP ON"', "one line"),
         ('based_on = "keysight"\ncommands.off = ""', "cannot be empty"),
+        ('based_on = "keysight"\ncommands.level = "A {level_dbm:q}"', "format"),
+        ('based_on = "keysight"\nstate.alwas.a = "A <0>"', "did you mean always"),
+        ('based_on = "keysight"\nstate.always.a = "A <{level}>"', "state.always.a cannot use"),
+        ('based_on = "keysight"\nstate.always.a.sett = "A"', "state.always.a.sett"),
+        ('based_on = "keysight"\nlimits."(" = []', "regular expression"),
     ],
 )
 def test_a_mistake_in_a_profile_is_named(tmp_path, text, message):
