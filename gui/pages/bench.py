@@ -40,10 +40,10 @@ class BenchPage(QWidget):
         self.worker.failed.connect(session.failed)
         self.devices = TextTable(["Device", "State", "Address", "Details"])
         self.read_back = TextTable(["Setting", "Asked for", "In force"])
-        self.diagnoses = TextTable(["Subject", "Result", "Finding and advice"])
-        for table in (self.devices, self.read_back, self.diagnoses):
+        self.findings = TextTable(["Subject", "Result", "Finding and advice"])
+        for table in (self.devices, self.read_back, self.findings):
             table.wrap_rows()
-        self.doctor = Panel("Doctor", self.diagnoses)
+        self.doctor = Panel("Doctor", self.findings)
         self.controls = RoutineControls(session, "Check the bench", self._examine)
         bottom = split("bench-bottom", {self.doctor: 2, Panel("Radio", self.read_back): 1})
         panes = split("bench", {Panel("Devices", self.devices): 1, bottom: 2}, vertical=True)
@@ -75,7 +75,7 @@ class BenchPage(QWidget):
             self.worker.submit(lambda: job(config, Guide()), self._finish)
         else:
             self._found, self._examined = [], session.config
-            self.diagnoses.fill([("", "", "Press Check the bench to contact its devices.")])
+            self.findings.fill([("", "", "Press Check the bench to contact its devices.")])
             self.doctor.readout.setText("")
 
     def _outdate(self, error: BaseException) -> None:
@@ -99,14 +99,14 @@ class BenchPage(QWidget):
 
     def _add(self, diagnosis: "Diagnosis") -> None:
         self._found.append(diagnosis)
-        self.diagnoses.fill(
+        self.findings.fill(
             [
                 (one.subject, one.status, one.detail + (one.advice and f"\nAdvice: {one.advice}"))
                 for one in self._found
             ]
         )
         for index, one in enumerate(self._found):
-            self.diagnoses.tint(index, 1, _COLOURS[one.status])
+            self.findings.tint(index, 1, _COLOURS[one.status])
 
     def _finish(self, _: object) -> None:
         statuses = [diagnosis.status for diagnosis in self._found]

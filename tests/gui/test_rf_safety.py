@@ -116,7 +116,7 @@ def test_a_radio_that_vanishes_gives_a_message_and_the_window_recovers(pluto, op
     user = open_driver(pluto.config)
     window = user.window
     user.start()
-    pluto.pluto.inject("drop")
+    pluto.radio_server.inject("drop")
     user.until(window.banner.isVisible)
     user.until(lambda: lamp(user) == "RF MAY BE ON")
     assert pluto.config.radio.uri in window.banner.message.text()
@@ -125,7 +125,7 @@ def test_a_radio_that_vanishes_gives_a_message_and_the_window_recovers(pluto, op
     user.settle()
     assert rows_of(page.devices)[0][:2] == ["radio", "fault"]
 
-    pluto.pluto.clear_faults()
+    pluto.radio_server.clear_faults()
     user.click(window.top.rf_off)
     user.until(lambda: lamp(user) == "RF is off")
     assert not still_on(pluto)
@@ -151,7 +151,7 @@ def test_a_supply_that_stays_on_after_a_sweep_leaves_a_doubt_until_it_is_off(ope
 
 def test_rf_off_that_reaches_nothing_leaves_a_doubt(pluto, open_driver):
     user = open_driver(pluto.config)
-    pluto.pluto.inject("drop")
+    pluto.radio_server.inject("drop")
     user.click(user.window.top.rf_off)
     user.settle()
     assert lamp(user) == "RF MAY BE ON"
@@ -168,7 +168,7 @@ def test_doctor_finds_a_radio_and_advises_when_it_has_gone(pluto, open_driver):
     assert "fault: 0" in page.doctor.readout.text()
     assert not still_on(pluto)
 
-    pluto.pluto.inject("drop")
+    pluto.radio_server.inject("drop")
     user.go_through(page.controls)
     (fault,) = (row for row in rows_of(page.findings) if row[1] == "fault")
     assert "Advice:" in fault[2]
