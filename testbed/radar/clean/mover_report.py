@@ -57,8 +57,7 @@ class MoverReport:
         """For each lag, how much of the resolved movers may be left in the static profile."""
         paths, pulse = self.resolved, self._reference.pulse
         error = np.maximum(self._variances[0] - self._noises, 0)[self._is_resolved]
-        error /= np.maximum(np.abs(paths.cycles), 1) ** 2  # Little of a fast one is in the mean.
-        misfit = 0.01 * paths.power / np.maximum(np.pi * paths.cycles, 1) ** 2
+        misfit = 0.01 * paths.power / np.maximum(np.pi * np.abs(paths.cycles), 1) ** 2
         lobes = pulse.main_lobe((self._reference.lags[:, None] - paths.delay) / 1.5)
         return lobes @ (threshold * error + misfit)
 
