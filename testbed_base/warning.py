@@ -19,6 +19,7 @@ class Code(StrEnum):
     REFERENCE_NOT_FOUND = "reference-not-found"
     DIRECT_PATH_MOVING = "direct-path-moving"
     SIGNAL_BREAKS_OFF = "signal-breaks-off"
+    LARGE_OFFSET = "large-frequency-offset"
     SYMBOLS_JOINED = "symbols-joined"
     TOO_FEW_SYMBOLS = "too-few-symbols"
     FRAME_TOO_SMALL = "frame-too-small"

@@ -141,6 +141,13 @@ def process(rng, bench):
     options = {"frame": bench.frame, "frames": settings.frames_per_cpi}
     if settings.sync != "none":
         options |= {"start": rng.uniform(0, bench.frame.size), "offset_hz": rng.uniform(-10, 10)}
+    if settings.sync == "remote":
+        # Half share one crystal's error; the rest are as behind a converter. The band must still
+        # fit the receiver's.
+        room_hz = (grid.sample_rate_hz - C_MPS / (2 * bench.cell_m)) / 2
+        ppm = rng.uniform(-1, 1) * min(60, 1e6 * room_hz / grid.carrier_hz)
+        options["offset_hz"] = 1e-6 * ppm * grid.carrier_hz
+        options["clock_ppm"] = ppm if rng.random() < 0.5 else rng.uniform(-60, 60)
     receiver = Receiver(bench.frame, grid.waveform.guard_length, grid.sample_rate_hz, settings)
     return receiver.process(received(grid, bench.echoes, bench.snr_db, rng, **options))
 

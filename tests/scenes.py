@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.signal import ZoomFFT
 
 from drivers.radio import Capture, RadioSettings
 from testbed.radar.receiver import Receiver
@@ -66,6 +67,7 @@ def received(
     frames=1,
     start=0.0,
     offset_hz=0.0,
+    clock_ppm=0.0,
     migrate=True,
     impair=None,
     bits=12,
@@ -73,6 +75,7 @@ def received(
     """A capture of `frames` repeats, in which the frame begins `start` samples in.
 
     Ranges hold at the middle of the capture. `impair` acts on the samples before noise is added.
+    The transmitter's sample clock is fast by `clock_ppm`.
     """
     frame = (grid.frame if frame is None else frame).ravel().astype(complex)
     spectrum = fft.fft(frame / np.sqrt(np.mean(np.abs(frame) ** 2)))
@@ -85,10 +88,13 @@ def received(
             slope * (start + 2 * echo.range_m / C_MPS * grid.sample_rate_hz)
         )
         path = fft.ifft(delayed)
+        if clock_ppm:
+            rate = 1 + 1e-6 * clock_ppm + 2 * echo.velocity_mps / C_MPS
+            path = _read_at_rate(delayed, rate, size).reshape(time_s.shape)
         if echo.velocity_mps:
             shift = -2 * echo.velocity_mps * time_s / C_MPS * grid.sample_rate_hz
             term, order = 1.0, 0
-            while migrate and np.abs(term).max() > 1e-4:
+            while migrate and not clock_ppm and np.abs(term).max() > 1e-4:
                 order += 1
                 term = term * shift / order
                 path = path + term * fft.ifft(delayed * slope**order)
@@ -104,6 +110,17 @@ def received(
         samples = np.round(samples * 2 ** (bits - 1)) / 2 ** (bits - 1)
     return Capture(
         samples.astype(np.complex64), RadioSettings(grid.sample_rate_hz, grid.carrier_hz)
+    )
+
+
+def _read_at_rate(spectrum, rate, size):
+    """A periodic signal's Fourier series, summed exactly at times that run fast by `rate`."""
+    first = (size - 1) / 2 * (1 - rate)
+    times = first + rate * np.arange(size)
+    period = len(spectrum)
+    zoom = ZoomFFT(period, [-first, -first - rate * size], size, fs=period)
+    return (
+        zoom(fft.fftshift(spectrum)) * np.exp(-2j * np.pi * (period // 2) / period * times) / period
     )
 
 

@@ -53,6 +53,7 @@ class DetectorOutput:
         power: The map, shape (Doppler bins, lags).
         floor: The mean power of the map's floor.
         offset_rad: The synthesisers' offset that was removed, as a phase step.
+        slip: By how many samples the static channel's delay still grows across the CPI.
     """
 
     paths: list[PathEstimate]
@@ -61,3 +62,4 @@ class DetectorOutput:
     floor: float
     offset_rad: float
     leftovers: Leftovers | None = None
+    slip: float = 0.0

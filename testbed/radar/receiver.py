@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.radio import Capture, Samples
+from drivers.radio import Capture, RadioSettings, Samples
 from testbed.radar import geometry
 from testbed.radar.clean.detector import CleanDetector
 from testbed.radar.estimates import DetectorOutput, PathEstimate
@@ -17,7 +17,9 @@ from testbed.radar.front_end.doppler_map import DopplerMap
 from testbed.radar.front_end.int16 import AnySamples
 from testbed.radar.front_end.matched_filter import MatchedFilter, Synchronisation
 from testbed.radar.front_end.reference import FEW_SYMBOLS, MARGIN_LAGS, Reference
-from testbed.radar.front_end.repair.stage import RepairStage
+from testbed.radar.front_end.remote.crystals import CrystalOffsets
+from testbed.radar.front_end.remote.stage import RemoteStage
+from testbed.radar.front_end.repair.stage import RepairedOutput, RepairStage
 from testbed.radar.front_end.sync import Synchroniser
 from testbed.radar.paper_receiver import PaperDetector
 from testbed.radar.result import Detection, Result
@@ -26,6 +28,7 @@ from testbed_base.errors import InputError
 from testbed_base.warning import Code, CodedWarning, codes_of
 
 _LOWEST_DB = -200.0
+_NO_LOCK = {Code.REFERENCE_NOT_FOUND, Code.LARGE_OFFSET}
 _NOTHING_FOUND = CodedWarning(
     Code.REFERENCE_NOT_FOUND,
     "the reference was not found in the capture: no direct path and no echo within range; check "
@@ -76,7 +79,7 @@ class Receiver:
             symbols, guard_length = len(frame), 0
         # Too few symbols leave nothing to tell the static channel from a mover with.
         clean = settings.kind == "clean" and not 1 < symbols * settings.frames_per_cpi < FEW_SYMBOLS
-        synchronised = settings.sync == "leakage"
+        synchronised = settings.sync in ("leakage", "remote")
         self._reference = Reference(
             frame,
             guard_length,
@@ -89,9 +92,9 @@ class Receiver:
         self._nearest_lag = -max(1.0, self._reference.pulse.width / 2)
         self._synchroniser = None
         if synchronised:
-            self._synchroniser = Synchroniser(
-                self._reference, sample_rate_hz, settings.max_offset_hz
-            )
+            max_offset_hz = math.inf if settings.sync == "remote" else settings.max_offset_hz
+            self._synchroniser = Synchroniser(self._reference, sample_rate_hz, max_offset_hz)
+        self._remote = RemoteStage(self._reference)
         align = self._synchroniser.align if self._synchroniser else None
         self._repairs = RepairStage(self._reference, sample_rate_hz, align, flaws=clean)
         matched = MatchedFilter(self._reference)
@@ -117,8 +120,7 @@ class Receiver:
         if checked.peak == 0:
             return self._result(capture, cpi, checked, self._silence(), warnings)
 
-        detect = partial(self._detect_from_direct_path, capture.settings.carrier_hz)
-        output, interference, doubts = self._repairs.run(checked.samples, detect, checked.clipped)
+        (output, interference, doubts), offsets = self._find_paths(checked, capture.settings)
         warnings += doubts
         if continuity.BROKEN not in warnings and continuity.strongest_breaks_off(output):
             warnings.append(continuity.BROKEN)
@@ -127,11 +129,32 @@ class Receiver:
             output = replace(output, paths=paths)
         if not output.paths and self._synchroniser is None:
             warnings.append(_NOTHING_FOUND)
-        locked = self._synchroniser and Code.REFERENCE_NOT_FOUND not in codes_of(doubts)
+        locked = self._synchroniser and not _NO_LOCK.intersection(codes_of(doubts))
         if (locked or output.paths) and not self._in_gate(output.paths):
             warnings.append(_NONE_IN_GATE)
         result = self._result(capture, cpi, checked, output, warnings)
+        if offsets is not None:
+            removed_hz = offsets.cycles_per_sample * self._sample_rate_hz
+            result = replace(
+                result,
+                frequency_offset_hz=removed_hz + result.frequency_offset_hz * (1 + offsets.clock),
+                clock_offset_ppm=1e6 * offsets.clock,
+            )
         return replace(result, interference=interference)
+
+    def _find_paths(
+        self, checked: health.Health, radio: RadioSettings
+    ) -> tuple[RepairedOutput, CrystalOffsets | None]:
+        detect = partial(self._detect_from_direct_path, radio.carrier_hz)
+
+        def process(samples: AnySamples, removed_hz: float) -> RepairedOutput:
+            return self._repairs.run(samples, detect, checked.clipped, removed_hz)
+
+        if self._settings.sync == "remote":
+            return self._remote.run(checked.samples, radio, process)
+        done = process(checked.samples, 0.0)
+        doubts = [self._remote.name_offset(text, checked.samples, radio) for text in done.warnings]
+        return done._replace(warnings=doubts), None
 
     def _detect_from_direct_path(
         self, carrier_hz: float, samples: AnySamples, sync: Synchronisation, direct_path: bool

@@ -19,9 +19,10 @@ class ReceiverSettings(Section):
         le=0.1,
         description="Chance that noise crosses the threshold in one cell of the map",
     )
-    sync: Literal["leakage", "none"] | None = Field(
+    sync: Literal["leakage", "none", "remote"] | None = Field(
         default=None,
         description="leakage takes the direct path as range zero. "
+        "remote does too, from a transmitter on another crystal. "
         "Left out: leakage with real radios, else none",
     )
     max_range_m: float | None = Field(

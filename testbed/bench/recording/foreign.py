@@ -73,7 +73,7 @@ class ForeignCapture:
         time_s = self._times_s[number] + offset / self._rate_hz
 
         def read() -> Capture:
-            if self._keep_int16 and self._receivers.settings.sync != "leakage":
+            if self._keep_int16 and self._receivers.settings.sync in (None, "none"):
                 words = self._buffers.take(n_samples).view(np.int16)[: 2 * n_samples].reshape(-1, 2)
                 read_int16(self._file, start, words)
                 return Int16Capture(words, setup.settings, time_s, full_scale=self._file.full_scale)

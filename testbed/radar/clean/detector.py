@@ -39,7 +39,14 @@ class CleanDetector:
                 settings.cfar,
             )
             self._canceller = Canceller(matched)
-            self._movers = MoverSearch(reference, self._canceller, doppler_map, cfar, settings.pfa)
+            self._movers = MoverSearch(
+                reference,
+                self._canceller,
+                doppler_map,
+                cfar,
+                settings.pfa,
+                settings.sync == "remote",
+            )
 
     def detect(
         self,
@@ -78,7 +85,9 @@ class CleanDetector:
         paths += [path for path in overflow if path not in sidebands + images]
         if direct_path:
             paths = self._from_direct_path(paths, at_rest)
-        return DetectorOutput(paths, echoes, power, movers.floor, movers.sync.offset_rad, leftovers)
+        return DetectorOutput(
+            paths, echoes, power, movers.floor, movers.sync.offset_rad, leftovers, movers.fit.slip
+        )
 
     def _leftovers(
         self, movers: Movers, resolved: Paths, reported: list[PathEstimate], hum: bool

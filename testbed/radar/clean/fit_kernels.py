@@ -64,7 +64,7 @@ def _probe(
     slow: Complex,
     fast: Complex,
     unknowns: Real,
-    has_drift: bool,
+    n_drifts: int,
     gram: Complex,
     response: Complex,
     seen: Complex,
@@ -83,10 +83,10 @@ def _probe(
         steps = math.floor(unknowns[1, i] * PHASES + 0.5)
         first = steps // PHASES + MARGIN_LAGS - HALF_WIDTH
         first = min(max(first, 0), echoes.shape[1] - n_taps)
-        is_drift = has_drift and i == count - 1
+        drift = i - (count - n_drifts)
         for tap in range(n_taps):
-            weights[0, tap] = VALUE_AND_SLOPE[0, steps % PHASES, tap]
-            weights[1, tap] = 0 if is_drift else VALUE_AND_SLOPE[1, steps % PHASES, tap]
+            weights[0, tap] = VALUE_AND_SLOPE[max(drift, 0), steps % PHASES, tap]
+            weights[1, tap] = 0 if drift >= 0 else VALUE_AND_SLOPE[1, steps % PHASES, tap]
         for row in range(rows):
             cells = echoes[row][first:]
             value = slope = np.complex64(0)
@@ -180,7 +180,7 @@ def evaluate(
     fast: Complex,
     unknowns: Real,
     priors: Real,
-    has_drift: bool,
+    n_drifts: int,
     amplitude: Complex,
     spread: Real,
     step: Real,
@@ -190,7 +190,8 @@ def evaluate(
     Args:
         unknowns: Shape (3, paths): cycles, delay and migration.
         priors: Shape (3, paths): their weights. Only migration's also pulls towards zero.
-        has_drift: The last path has its own shapes and nothing to adjust.
+        n_drifts: So many of the last paths have their own shapes and nothing to adjust. The first
+            is read from the value at its delay, and a second from the slope.
         spread: Filled, shape (4, paths): for a noise power of 1, the variances of the amplitude,
             cycles and delay, and of the amplitude if all else were known.
         step: Filled, shape (3, paths).
@@ -199,7 +200,7 @@ def evaluate(
     gram = np.empty((2, 2, count, 2, 2, count), np.complex128)
     response = np.zeros((2, 2, count, count), np.complex128)
     seen = np.zeros((2, 2, count), np.complex128)
-    _probe(echoes, slow, fast, unknowns, has_drift, gram, response, seen)
+    _probe(echoes, slow, fast, unknowns, n_drifts, gram, response, seen)
 
     unmixing = response[0, 0].copy()
     _invert(unmixing)

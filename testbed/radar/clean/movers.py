@@ -77,6 +77,7 @@ class MoverSearch:
         doppler_map: DopplerMap,
         cfar: Cfar,
         pfa: float,
+        own_clock: bool,
     ) -> None:
         self._reference, self._canceller = reference, canceller
         self._map, self._cfar = doppler_map, cfar
@@ -85,7 +86,7 @@ class MoverSearch:
         self._sidelobe_level = reference.sidelobe_level
         if reference.circular and reference.symbols < _FEW_TO_AVERAGE:
             self._sidelobe_level = max(self._sidelobe_level, reference.symbols**-2.0)
-        self.fitter = PathFitter(reference, reference.rows)
+        self.fitter = PathFitter(reference, reference.rows, own_clock)
         self._mask = SidelobeMask(reference.pulse, doppler_map)
 
     def search(

@@ -31,7 +31,8 @@ _MOST_STEPS = 10
 _CONVERGED = 0.3
 # A mover slower than this many turns a CPI differs from a ramp by less than rounding.
 _SLOWEST_CYCLES = 2e-3
-_DRIFT = Paths(np.zeros(1, complex), np.zeros(1), np.ones(1), np.zeros(1))
+_DRIFTS = Paths(np.zeros(2, complex), np.zeros(2), np.ones(2), np.zeros(2))
+_SLIP_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class PathFit:
         variances: Shape (3, paths): of amplitude, cycles and delay, for a noise power of 1.
         evidence: The power in each path that no mix of the others could account for.
         drift: The static channel's complex change across the CPI, over its own size.
+        slip: The growth of its delay across the CPI, in samples, if that is clear of the noise.
         subtract: Works out `residual`, which not every fit is asked for.
     """
 
@@ -50,6 +52,7 @@ class PathFit:
     evidence: Real
     drift: complex
     subtract: Callable[[], Samples]
+    slip: float = 0.0
 
     @classmethod
     def of_nothing(cls, echoes: Samples) -> "PathFit":
@@ -64,11 +67,15 @@ class PathFit:
 class PathFitter:
     """Fits movers, whose mean the static channel has absorbed, or with one row, static paths.
 
+    Args:
+        own_clock: Whether the transmitter has one, so that the static channel may slip in delay.
+
     Attributes:
         weights: Where samples were blanked, how much of a path each row holds, with a mean of 1.
     """
 
-    def __init__(self, reference: Reference, rows: int) -> None:
+    def __init__(self, reference: Reference, rows: int, own_clock: bool = False) -> None:
+        self._own_clock = own_clock
         self._pulse, self._lags, self._rows = reference.pulse, reference.lags, rows
         self._reference = reference
         self._time = slow_time(rows)
@@ -124,8 +131,9 @@ class PathFitter:
             drifting: The static profile, if its drift on the direct path is to be fitted too.
         """
         n_paths = len(guess)
-        if drifting is not None:
-            guess = guess + _DRIFT
+        shapes = self._drift_shapes(drifting)
+        if shapes:
+            guess = guess + _DRIFTS[: len(shapes)]
         count = len(guess)
         if not count:
             return PathFit.of_nothing(echoes)
@@ -142,24 +150,40 @@ class PathFitter:
 
         for steps_left in reversed(range(_MOST_STEPS)):
             slow, fast = self._slow(unknowns[0]), self._fast(unknowns[1], unknowns[0])
-            if drifting is not None:
-                slow[:, -1], fast[:, -1] = 0, 0
-                slow[0, -1], fast[0, -1] = self._time, drifting / drifting[MARGIN_LAGS]
+            if shapes:
+                slow[:, n_paths:], fast[:, n_paths:] = 0, 0
+                slow[0, n_paths:], fast[0, n_paths:] = self._time, shapes
             energy = evaluate(
-                echoes, slow, fast, unknowns, priors, drifting is not None, amplitude, spread, step
+                echoes, slow, fast, unknowns, priors, len(shapes), amplitude, spread, step
             )
             if energy < _CONVERGED * noise or not steps_left:
                 break
             self._advance(unknowns, step)
 
         paths = Paths(amplitude, unknowns[1], unknowns[0], unknowns[2])
+        drift = slip = 0j
+        if drifting is not None:
+            drift = amplitude[n_paths] / drifting[MARGIN_LAGS]
+            if self._own_clock and paths.power[-1] > _SLIP_SIGMAS**2 * noise * spread[0, -1]:
+                slip = amplitude[-1] / drifting[MARGIN_LAGS]
         return PathFit(
             paths=paths[:n_paths],
             variances=spread[:3, :n_paths] * (1 if self.weights is None else self.weights.max()),
             evidence=(paths.power / spread[3])[:n_paths],
-            drift=0j if drifting is None else complex(amplitude[-1] / drifting[MARGIN_LAGS]),
+            drift=complex(drift),
             subtract=lambda: _superpose(echoes, slow, fast, paths, -1.0),
+            slip=float(slip.real),
         )
+
+    def _drift_shapes(self, profile: Complex | None) -> list[Complex]:
+        """How the profile changes with its gain and, on another clock, with its delay."""
+        if profile is None:
+            return []
+        shape = profile / profile[MARGIN_LAGS]
+        if not self._own_clock:
+            return [shape]
+        padded = np.pad(shape, HALF_WIDTH, mode="reflect", reflect_type="odd")
+        return [shape, -np.correlate(padded, VALUE_AND_SLOPE[1, 0])]
 
     def _advance(self, unknowns: Real, step: Real) -> None:
         unknowns += np.fmin(np.fmax(step, -self._step_limits), self._step_limits)

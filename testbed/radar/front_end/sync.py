@@ -162,7 +162,8 @@ class Synchroniser:
             Code.DIRECT_PATH_MOVING,
             f"no direct path at rest: the path taken as range zero is {offset_hz:+.0f} Hz off, so "
             "it may be a moving echo, and ranges and velocities are only relative to it; let more "
-            "of the transmitter leak in, or raise receiver.max_offset_hz if the oscillators differ",
+            "of the transmitter leak in, raise receiver.max_offset_hz if the synthesisers differ, "
+            'or set receiver.sync = "remote" if it runs on another crystal',
         )
 
 

@@ -59,7 +59,7 @@ def calibrate_range(
             frame.b99_hz,
             settings,
         )
-        if known_m >= reach.max_range_m and session.sync == "leakage":
+        if known_m >= reach.max_range_m and session.sync != "none":
             raise InputError(
                 f"{standard} lies beyond the map's {reach.max_range_m:.4g} m; use a nearer one, "
                 "or raise receiver.max_range_m"
@@ -144,7 +144,7 @@ def _connect(
             "make it the strongest echo."
         )
     leakage_db = session.config.scene.leakage_db
-    if session.sync == "leakage":
+    if session.sync != "none":
         text += " The direct leakage must stay in view, no more than 20 dB weaker than it."
     elif is_cable:
         leakage_db = None
@@ -173,11 +173,11 @@ def _static_paths(
             advance = round(at_m / per_sample_m - lead)
             capture = replace(capture, samples=np.roll(capture.samples, -advance))
     result = receiver.process(capture)
-    no_direct_path = (Code.REFERENCE_NOT_FOUND, Code.DIRECT_PATH_MOVING)
+    no_direct_path = (Code.REFERENCE_NOT_FOUND, Code.DIRECT_PATH_MOVING, Code.LARGE_OFFSET)
     doubts = [doubt for doubt in result.warnings if doubt.code in no_direct_path]
     if doubts and session.sync != "none":
         raise DeviceError(doubts[0])
-    nearest_m = _RESOLVED_CELLS * reach.range_resolution_m if session.sync == "leakage" else -np.inf
+    nearest_m = _RESOLVED_CELLS * reach.range_resolution_m if session.sync != "none" else -np.inf
     return [
         StaticPath(path.range_m + advance * per_sample_m, path.level_db)
         for path in result.detections
