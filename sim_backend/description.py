@@ -1,8 +1,8 @@
 """How a radio's emulator describes itself. It is registered under its radio's name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from drivers.radio import Radio, RadioSettings
 from drivers.visa.settings import Instruments
@@ -16,6 +16,13 @@ class RadioServer(Protocol):
     """Listens on 127.0.0.1. `uri` is what its driver takes as `radio.uri`."""
 
     uri: str
+
+
+@runtime_checkable
+class BurstingServer(Protocol):
+    """One whose radio calibrates itself. It calls `on_burst` with the level in dBm and the Hz."""
+
+    on_burst: Callable[[float, float], None] | None
 
 
 class RadioEmulator(Description):

@@ -7,7 +7,10 @@ from sim_backend.iiod.model import PlutoModel
 
 PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
 TDD, TDD_LABEL = "adi-iio-fakedev", "iio-axi-tdd-0"
-_TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
+TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
+CRYSTAL_HZ = 40_000_000
+# How `calib_mode` reads once it is manual_tx_quad. The number is the last calibration's phase.
+HELD = "manual_tx_quad 26"
 
 
 class Node(NamedTuple):
@@ -24,7 +27,12 @@ CHIP, CHIP_DEBUG, FIR = Node(PHY), Node(PHY, "DEBUG"), Node(PHY, "INPUT", "out")
 RX, TX = Node(PHY, "INPUT", "voltage0"), Node(PHY, "OUTPUT", "voltage0")
 RX_LO, TX_LO = Node(PHY, "OUTPUT", "altvoltage0"), Node(PHY, "OUTPUT", "altvoltage1")
 RX_STREAM, TX_STREAM = Node(ADC, "INPUT", "voltage0"), Node(DAC, "OUTPUT", "voltage0")
+RX_STREAM_Q, TX_STREAM_Q = Node(ADC, "INPUT", "voltage1"), Node(DAC, "OUTPUT", "voltage1")
 TONES = tuple(Node(DAC, "OUTPUT", f"altvoltage{number}") for number in range(4))
+SECOND_TX = Node(PHY, "OUTPUT", "voltage1")
+SECOND_TONES = tuple(Node(DAC, "OUTPUT", f"altvoltage{number}") for number in range(4, 8))
+# The first of each is wired to the socket.
+PORTS = {RX: ("A_BALANCED", "B_BALANCED", "C_BALANCED", "TX_MONITOR1"), TX: ("A", "B")}
 ENGINE = Node(TDD)
 PULSES = tuple(Node(TDD, "OUTPUT", f"channel{number}") for number in range(3))
 
@@ -60,17 +68,26 @@ def boot_attributes(model: PlutoModel) -> Attributes:
         RX_LO: {"frequency": "2400000000"},
         TX_LO: {"frequency": "2450000000", "powerdown": "0"},
         TX_STREAM: {},
-        Node(DAC, "OUTPUT", "voltage1"): {},
+        TX_STREAM_Q: {},
         RX_STREAM: {},
-        Node(ADC, "INPUT", "voltage1"): {},
+        RX_STREAM_Q: {},
     }
     if model.minimal:
         return attributes
 
-    attributes[RX_LO]["powerdown"] = "0"
-    attributes[RX] |= dict.fromkeys(_TRACKING, "1")
+    attributes[CHIP] |= {
+        "calib_mode": HELD if model.firmware == "tezuka" else "auto",
+        "ensm_mode": "fdd",
+        "trx_rate_governor": "nominal",
+        "xo_correction": str(CRYSTAL_HZ),
+    }
+    attributes[CHIP_DEBUG] |= {"bist_tone": "0", "bist_prbs": "0"}
+    for node, ports in PORTS.items():
+        attributes[node]["rf_port_select"] = ports[0]
+    attributes[RX] |= dict.fromkeys(TRACKING, "1")
     attributes[RX] |= {
         "hardwaregain_available": "",
+        "sampling_frequency_available": "",
         "rf_bandwidth_available": "[200000 1 56000000]",
     }
     attributes[TX] |= {
@@ -78,12 +95,18 @@ def boot_attributes(model: PlutoModel) -> Attributes:
         "rf_bandwidth_available": "[200000 1 40000000]",
     }
     for node in (RX_LO, TX_LO):
+        attributes[node] |= {"powerdown": "0", "external": "0", "fastlock_recall": ""}
         attributes[node]["frequency_available"] = "[{} 1 {}]".format(*lo_span_hz(model, node))
     for node in (RX_STREAM, TX_STREAM):
         attributes[node] |= {"sampling_frequency": "", "sampling_frequency_available": ""}
         attributes[Node(node.device, "DEBUG")] = {"direct_reg_access": "0x0"}
-    for node in TONES:
-        attributes[node] = {"raw": "1", "scale": "0.250000", "frequency": "960000", "phase": "0"}
+    for node in (RX_STREAM, RX_STREAM_Q, TX_STREAM, TX_STREAM_Q):
+        attributes[node] |= {"calibscale": "1.000000", "calibphase": "0.000000"}
+        attributes[node] |= {"calibbias": "0"} if node.device == ADC else {}
+    if model.channels == 2:
+        attributes[SECOND_TX] = {"hardwaregain": "-10.000000 dB"}
+    for node in TONES + SECOND_TONES if model.channels == 2 else TONES:
+        attributes[node] = {"raw": "1", "scale": "0.000000", "frequency": "960000", "phase": "0"}
     if model.tdd:
         switches = ("enable", "sync_external", "sync_internal", "sync_reset", "sync_soft")
         times = ("frame_length_ms", "frame_length_raw", "startup_delay_ms", "startup_delay_raw")

@@ -1,27 +1,46 @@
-"""How a Pluto's attributes behave: what they refuse, round and clamp."""
+"""How a Pluto's attributes behave: what they refuse, round, clamp and set off.
 
-import math
+After `drivers/iio/adc/ad9361.c` and `zynq-pluto-sdr.dtsi` in ADI's Linux.
+"""
+
 import re
 from collections.abc import Callable
 
 from sim_backend.iiod import attributes as at
 from sim_backend.iiod.attributes import Node
 from sim_backend.iiod.model import PlutoModel
-
-# Linux's numbers, which a unit sends whatever its client runs on.
-ENOENT, EBADF, ENOMEM, EACCES, EBUSY, ENODEV, EINVAL = 2, 9, 12, 13, 16, 19, 22
-EOPNOTSUPP, ETIMEDOUT = 95, 110
+from sim_backend.iiod.quadrature import QuadratureCalibration
+from sim_backend.iiod.refusal import (
+    EACCES,
+    EINVAL,
+    ENODEV,
+    ENOENT,
+    EOPNOTSUPP,
+    Refusal,
+    parse_number,
+)
+from sim_backend.iiod.tdd import EmulatedTddEngine
 
 QUIETEST_DB = -89.75
-TDD_COUNTS_PER_SAMPLE = 2
 _LOWEST_RATE_HZ = 2_083_333
+_HIGHEST_RATE_HZ = 61_440_000
 _FPGA_FACTOR = 8
 _STATUS_REGISTER = 0x80000088
-_GAIN_MODES = ("manual", "slow_attack", "fast_attack", "hybrid")
-
-
-class Refusal(Exception):
-    """The unit answers with this error number."""
+_WORDS = {
+    "gain_control_mode": ("manual", "slow_attack", "fast_attack", "hybrid"),
+    "ensm_mode": ("sleep", "alert", "fdd"),
+    "trx_rate_governor": ("nominal", "highest_osr"),
+}
+_SPANS = {
+    "phase": (0, 360_000),
+    "loopback": (0, 2),
+    "bist_prbs": (0, 2),
+    "fastlock_recall": (0, 7),
+    "calibscale": (-2, 2),
+    "calibphase": (-2, 2),
+    "calibbias": (-(2**15), 2**15 - 1),
+    "xo_correction": (at.CRYSTAL_HZ - 8000, at.CRYSTAL_HZ + 8000),
+}
 
 
 class Chip:
@@ -30,27 +49,39 @@ class Chip:
     Attributes:
         divided: The streams whose FPGA filter divides the sample rate by eight.
         overflowed: The receive stream's sticky flag for lost samples.
-        triggered: Whether the TDD engine has had its start pulse.
-        calibrated: False after tuning the transmitter while its LO was powered down.
+        self_test: What the one BIST register injects, and where: 1 to transmit, 2 to receive.
+        fir_gains_db: Of the loaded filters, against those that pyadi-iio loads.
     """
 
-    def __init__(self, model: PlutoModel) -> None:
+    def __init__(self, model: PlutoModel, on_burst: Callable[[float], None]) -> None:
         self.model = model
         self.values = at.boot_attributes(model)
         self.divided: set[Node] = set()
         self.overflowed = False
-        self.triggered = False
-        self.calibrated = True
+        self.self_test = ("bist_tone", 0)
+        self.fir_gains_db = {at.RX: 0, at.TX: 0}
+        self.engine = EmulatedTddEngine(self.values, model.firmware == "0.38")
+        self.quadrature = QuadratureCalibration(self.values, model, on_burst)
         self._fir_factor = 0
         self._register = 0
 
-    def number(self, node: Node, name: str) -> float:
-        """An attribute's value, or 0 where this model lacks it."""
-        return _parse(self.values.get(node, {}).get(name, "0"))
+    def number(self, node: Node, name: str, default: float = 0) -> float:
+        """An attribute's value, or `default` where this model lacks it."""
+        return parse_number(self.values.get(node, {}).get(name, str(default)))
 
     def stream_rate_hz(self, stream: Node) -> int:
         rate_hz = int(self.number(at.RX, "sampling_frequency"))
         return rate_hz // _FPGA_FACTOR if stream in self.divided else rate_hz
+
+    def lo_hz(self, lo: Node) -> float:
+        """Where it really is: `xo_correction` is only what the crystal is believed to give."""
+        believed_hz = self.number(at.CHIP, "xo_correction", at.CRYSTAL_HZ)
+        return self.number(lo, "frequency") * (at.CRYSTAL_HZ / believed_hz)
+
+    def is_running(self, lo: Node) -> bool:
+        """Whether that side has an LO and is switched in. Nothing feeds the external input."""
+        active = self.values[at.CHIP].get("ensm_mode", "fdd") == "fdd"
+        return active and not (self.number(lo, "powerdown") or self.number(lo, "external"))
 
     def read(self, node: Node, name: str) -> str:
         self._require(node, name)
@@ -62,93 +93,118 @@ class Chip:
             return " ".join(f"{stage}:{hz}" for stage, hz in stages.items())
         if (node, name) == (at.RX, "hardwaregain_available"):
             return "[{} 1 {}]".format(*self._rx_gain_span_db())
+        if (node, name) == (at.RX, "sampling_frequency_available"):
+            return "[{} 1 {}]".format(*self._rate_span_hz())
         if name == "sampling_frequency_available":
             return f"{rate_hz} {rate_hz // _FPGA_FACTOR} "
         if name == "sampling_frequency":
             return str(self.stream_rate_hz(node))
         if name == "direct_reg_access":
-            flagged = self.overflowed and (node.device, self._register) == (
-                at.ADC,
-                _STATUS_REGISTER,
-            )
-            return "0x4" if flagged else "0x0"
-        if (node, name) == (at.ENGINE, "frame_length_ms"):
-            return f"{self.number(node, 'frame_length_raw') / self._counts_per_ms():.6f}"
+            is_status = (node.device, self._register) == (at.ADC, _STATUS_REGISTER)
+            return "0x4" if self.overflowed and is_status else "0x0"
+        if name == "frame_length_ms":
+            return f"{self.engine.frame_length_ms():.6f}"
+        if name == "fastlock_recall" and not self.values[node][name]:
+            raise Refusal(EINVAL)
         return self.values[node][name]
 
     def write(self, node: Node, name: str, text: str) -> None:
         self._require(node, name)
         if name.endswith(("_available", "_rates")) or name == "state":
             raise Refusal(EACCES)
+        asleep = self.values[at.CHIP].get("ensm_mode") == "sleep"
+        if asleep and node.device == at.PHY and node.kind != "DEBUG" and name != "ensm_mode":
+            raise Refusal(EINVAL)
+        if node.device == at.TDD:
+            self.engine.write(node, name, text)
+        elif name == "calib_mode":
+            self.quadrature.command(text.strip())
+        else:
+            before = self.values[node][name]
+            self.values[node][name] = after = self._accept(node, name, text.strip())
+            self.quadrature.follow(node, name, changed=after != before)
+
+    def _require(self, node: Node, name: str) -> None:
+        if name not in self.values.get(node, {}):
+            raise Refusal(ENOENT)
+
+    def _accept(self, node: Node, name: str, text: str) -> str:
+        """What the attribute holds after this write."""
         writers: dict[str, Callable[[Node, str], str]] = {
             "sampling_frequency": self._write_rate,
             "rf_bandwidth": self._write_bandwidth,
-            "gain_control_mode": self._write_gain_mode,
             "hardwaregain": self._write_gain,
             "frequency": self._write_frequency,
             "filter_fir_config": self._write_fir,
             "voltage_filter_fir_en": self._write_fir_switch,
             "direct_reg_access": self._write_register,
         }
-        if node.device == at.TDD:
-            self._write_tdd(node, name, _parse(text))
-        elif name in writers:
-            self.values[node][name] = writers[name](node, text)
-        else:
-            highest = {"phase": 360_000, "loopback": 2}.get(name, 1)
-            self.values[node][name] = f"{_within(text, 0, highest):g}"
+        if name in writers:
+            return writers[name](node, text)
+        if name == "rf_port_select":
+            # ADI's device tree locks the ports.
+            free = at.PORTS[node] if self.model.firmware == "tezuka" else at.PORTS[node][:1]
+            return _one_of(text, free)
+        if name in _WORDS:
+            return _one_of(text, _WORDS[name])
+        if name == "external" and self.model.chip == "ad9363a":
+            raise Refusal(ENODEV)
+        if name in ("bist_tone", "bist_prbs"):
+            if len(words := text.split()) != (4 if name == "bist_tone" else 1):
+                raise Refusal(EINVAL)
+            self.self_test = (name, int(parse_number(words[0], 0, 2)))
+            return words[0]
+        return f"{parse_number(text, *_SPANS.get(name, (0, 1))):.10g}"
 
-    def _require(self, node: Node, name: str) -> None:
-        if name not in self.values.get(node, {}):
-            raise Refusal(ENOENT)
+    def _rate_span_hz(self) -> tuple[int, int]:
+        factor = self._fir_factor if self.number(at.FIR, "voltage_filter_fir_en") else 1
+        halved = self.model.channels == 2 or factor == 4
+        return _LOWEST_RATE_HZ // factor, _HIGHEST_RATE_HZ // (2 if halved else 1)
 
     def _write_rate(self, node: Node, text: str) -> str:
         if node != at.RX:
             full_hz = self.number(at.RX, "sampling_frequency")
-            if _within(text, 1, full_hz) < full_hz / 2:
+            if parse_number(text, 1, full_hz) < full_hz / 2:
                 self.divided.add(node)
             else:
                 self.divided.discard(node)
             return ""
-        factor = self._fir_factor if self.number(at.FIR, "voltage_filter_fir_en") else 1
-        rate_hz = int(_within(text, _LOWEST_RATE_HZ // factor, 61_440_000))
+        rate_hz = int(parse_number(text, *self._rate_span_hz()))
         # The baseband synthesiser meets only some rates exactly.
         return str(rate_hz if rate_hz % 1024 == 0 else rate_hz - 1)
 
     def _write_bandwidth(self, node: Node, text: str) -> str:
         widest_hz = 20e6 if self.model.chip == "ad9363a" else 56e6 if node == at.RX else 40e6
-        return str(int(min(max(_within(text, 0, 2**32), 200e3), widest_hz)))
-
-    def _write_gain_mode(self, node: Node, text: str) -> str:
-        if text.strip() not in _GAIN_MODES:
-            raise Refusal(EINVAL)
-        return text.strip()
+        return str(int(min(max(parse_number(text, 0, 2**32), 200e3), widest_hz)))
 
     def _write_gain(self, node: Node, text: str) -> str:
-        if node == at.TX:
-            return f"{round(4 * _within(text, QUIETEST_DB, 0)) / 4:.6f} dB"
+        if node != at.RX:
+            return f"{round(4 * parse_number(text, QUIETEST_DB, 0)) / 4:.6f} dB"
         if self.values[at.RX]["gain_control_mode"] != "manual":
             raise Refusal(EOPNOTSUPP)
-        return f"{int(_within(text, *self._rx_gain_span_db())):.6f} dB"
+        return f"{int(parse_number(text, *self._rx_gain_span_db())):.6f} dB"
 
     def _write_frequency(self, node: Node, text: str) -> str:
-        if node in at.TONES:
-            return str(int(_within(text, 0, self.stream_rate_hz(at.TX_STREAM) / 2)))
-        hz = _within(text, *at.lo_span_hz(self.model, node))
-        if node == at.TX_LO and abs(hz - self.number(node, "frequency")) > 100e6:
-            self.calibrated = not self.number(node, "powerdown")
-        return str(int(hz) - 2)
+        if node.device == at.DAC:
+            return str(int(parse_number(text, 0, self.stream_rate_hz(at.TX_STREAM) / 2)))
+        tuned = str(int(parse_number(text, *at.lo_span_hz(self.model, node))) - 2)
+        # Only a new frequency reaches the synthesiser, and so ends a fast-lock profile.
+        if tuned != self.values[node]["frequency"] and "fastlock_recall" in self.values[node]:
+            self.values[node]["fastlock_recall"] = ""
+        return tuned
 
     def _write_fir(self, node: Node, text: str) -> str:
-        header = re.search(r"\bDEC ([124])\b", text)
+        receive = re.search(r"^RX \d GAIN (-?\d+) DEC ([124])\b", text, re.MULTILINE)
+        transmit = re.search(r"^TX \d GAIN (-?\d+) INT", text, re.MULTILINE)
         taps = len(re.findall(r"^-?\d+,-?\d+$", text, re.MULTILINE))
-        if not header or not 0 < taps <= 128 or taps % 16:
+        if not (receive and transmit) or not 0 < taps <= 128 or taps % 16:
             raise Refusal(EINVAL)
-        self._fir_factor = int(header[1])
-        return f"FIR Rx: {taps},{header[1]} Tx: {taps},{header[1]}"
+        self._fir_factor = factor = int(receive[2])
+        self.fir_gains_db = {at.RX: int(receive[1]) + 6, at.TX: int(transmit[1])}
+        return f"FIR Rx: {taps},{factor} Tx: {taps},{factor}"
 
     def _write_fir_switch(self, node: Node, text: str) -> str:
-        enable = int(_within(text, 0, 1))
+        enable = int(parse_number(text, 0, 1))
         too_slow = self.number(at.RX, "sampling_frequency") < _LOWEST_RATE_HZ - 1
         if not self._fir_factor if enable else too_slow:
             raise Refusal(EINVAL)
@@ -163,40 +219,12 @@ class Chip:
             self.overflowed = False
         return ""
 
-    def _write_tdd(self, node: Node, name: str, value: float) -> None:
-        enabled = self.number(at.ENGINE, "enable")
-        if not 0 <= value < 2**32:
-            raise Refusal(EINVAL)
-        if name == "sync_soft":
-            self.triggered |= bool(enabled and value)
-            return
-        if name == "enable" and node == at.ENGINE:
-            self.triggered &= bool(value)
-        elif enabled and not name.startswith("sync_"):
-            return  # A running engine ignores its timing.
-        if name == "frame_length_ms":
-            name, value = "frame_length_raw", value * self._counts_per_ms()
-        self.values[node][name] = str(int(value))
-
-    def _counts_per_ms(self) -> float:
-        return TDD_COUNTS_PER_SAMPLE * self.number(at.RX, "sampling_frequency") / 1e3
-
     def _rx_gain_span_db(self) -> tuple[int, int]:
         lo_hz = self.number(at.RX_LO, "frequency")
         return (-1, 73) if lo_hz <= 1.3e9 else (-3, 71) if lo_hz <= 4e9 else (-10, 62)
 
 
-def _parse(text: str) -> float:
-    try:
-        value = float(text.removesuffix("dB"))
-    except ValueError:
-        raise Refusal(EINVAL) from None
-    if not math.isfinite(value):
+def _one_of(text: str, words: tuple[str, ...]) -> str:
+    if text not in words:
         raise Refusal(EINVAL)
-    return value
-
-
-def _within(text: str, lowest: float, highest: float) -> float:
-    if not lowest <= (value := _parse(text)) <= highest:
-        raise Refusal(EINVAL)
-    return value
+    return text

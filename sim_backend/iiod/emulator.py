@@ -21,7 +21,7 @@ class PlutoEmulator(RadioEmulator):
 
     @contextmanager
     def serve_chain(self, chain: SimChain, settings: Any) -> Iterator[IiodServer]:
-        with IiodServer(chain, settings.pluto) as server:
+        with IiodServer(chain, settings.pluto, past_seed=settings.leftover_seed) as server:
             yield server
 
     def stands_in(self, wanted: RadioSettings, tables: Instruments) -> bool:

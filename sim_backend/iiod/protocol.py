@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from sim_backend.iiod import attributes as at
 from sim_backend.iiod.attributes import Node
-from sim_backend.iiod.chip import EBADF, EINVAL, ENODEV, Refusal
+from sim_backend.iiod.refusal import EBADF, EINVAL, ENODEV, Refusal
 from sim_backend.iiod.unit import BYTES_PER_SAMPLE, Buffer, Unit
 
 _LONGEST_VALUE = 4096

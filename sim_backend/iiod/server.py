@@ -1,14 +1,16 @@
 """Serves an emulated Pluto to libiio, with faults on demand."""
 
 import socket
+from collections.abc import Callable
 from typing import Literal
 
 from sim_backend.chain import SimChain
 from sim_backend.channel import load_kernel
 from sim_backend.faults import Faults
-from sim_backend.iiod.chip import EBUSY, EINVAL
 from sim_backend.iiod.model import PlutoModel
+from sim_backend.iiod.past import give_past
 from sim_backend.iiod.protocol import Conversation
+from sim_backend.iiod.refusal import EBUSY, EINVAL
 from sim_backend.iiod.unit import Unit
 from sim_backend.loopback import HOST, LoopbackServer
 
@@ -29,18 +31,36 @@ class IiodServer(Faults[FaultKind], LoopbackServer):
     again; "late" acts but answers after the client's time-out; "drop" cuts every socket; "short"
     sends half of a buffer.
 
+    Args:
+        past_seed: Starts the unit as some earlier program left it, not as it boots.
+
     Attributes:
         unit: The emulated Pluto's state.
         uri: What to give libiio.
+        on_burst: Is given the level in dBm and the frequency of each transmit calibration.
     """
 
-    def __init__(self, chain: SimChain, model: PlutoModel | None = None, port: int = 0) -> None:
+    def __init__(
+        self,
+        chain: SimChain,
+        model: PlutoModel | None = None,
+        port: int = 0,
+        past_seed: int | None = None,
+    ) -> None:
         Faults.__init__(self)
         # Otherwise the first capture could outlast a client's time-out.
         load_kernel()
-        self.unit = Unit(chain, model or PlutoModel())
+        self.on_burst: Callable[[float, float], None] | None = None
+        self.unit = Unit(chain, model or PlutoModel(), self._burst)
+        if past_seed is not None:
+            give_past(self.unit, past_seed)
+            self.unit.bursts_hz.clear()
         LoopbackServer.__init__(self, self._converse, port)
         self.uri = f"ip:{HOST}:{self.port}"
+
+    def _burst(self, level_dbm: float, carrier_hz: float) -> None:
+        if self.on_burst:
+            self.on_burst(level_dbm, carrier_hz)
 
     def _converse(self, client: socket.socket) -> None:
         fault: FaultKind | None = None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from drivers.visa.settings import Instruments
 from sim_backend.bench import SimBench
 from sim_backend.chain import SimChain
-from sim_backend.description import EMULATORS, RadioServer
+from sim_backend.description import EMULATORS, BurstingServer, RadioServer
 from testbed.config.schema import BenchConfig
 
 
@@ -38,6 +38,8 @@ def emulate(config: BenchConfig) -> Iterator[Emulation]:
         config.model_copy(update={"radio": radio, "instruments": tables})
     )
     with closing(bench), emulator.serve_chain(bench.chain, config.emulator) as server:
+        if isinstance(server, BurstingServer):
+            server.on_burst = bench.record_burst
         radio = radio.model_copy(update={"uri": server.uri if server else None})
         yield Emulation(served.model_copy(update={"radio": radio}), bench, server)
 

@@ -20,8 +20,9 @@ def adi_or_skip():
         pytest.skip(str(error))
 
 
-def serve(scene=None, **model):
-    return IiodServer(SimChain(scene or Scene(leakage_db=0, snr_db=30)), PlutoModel(**model))
+def serve(scene=None, past_seed=None, **model):
+    chain = SimChain(scene or Scene(leakage_db=0, snr_db=30))
+    return IiodServer(chain, PlutoModel(**model), past_seed=past_seed)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sim_backend.chain import SimChain
-from sim_backend.iiod.attributes import ENGINE, boot_attributes
+from sim_backend.iiod.attributes import boot_attributes
 from sim_backend.iiod.model import PlutoModel
 from sim_backend.iiod.server import IiodServer
 from sim_backend.scene import Scene
@@ -78,12 +78,13 @@ def test_any_write_is_taken_whole_or_changes_nothing(writes):
     with serve() as server, wire(server) as (client, reader):
         ids = {name: device_id for device_id, name in server.unit.ids.items()}
         for (node, name), value in writes:
-            before = server.unit.read(node, name)
+            before = server.unit.chip.values[node][name]
             where = f"{ids[node.device]} {node.kind} {node.channel} {name}"
             client.sendall(f"WRITE {where} {len(value)}\r\n".encode() + value)
             status = int(reader.readline())
-            assert status == len(value) or (status < 0 and server.unit.read(node, name) == before)
-        held_up = server.unit.read(ENGINE, "enable") != "0"
+            after = server.unit.chip.values[node][name]
+            assert status == len(value) or (status < 0 and after == before)
+        held_up = not server.unit.chip.engine.lets_receive
         assert len(read_samples(client, reader, 16)) == (0 if held_up else 64)
         assert_in_step(client, reader)
 

@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pytest
 
+from sim_backend.iiod import attributes as at
 from tests.sim_backend.iiod.emulated import plain_pluto, serve
 from tests.sim_backend.signals import coherence, correlate, power_db, probe
 
@@ -132,3 +133,59 @@ def test_pyadis_own_tdd_class_finds_the_engine_and_it_holds_up_reception(server,
     assert engine.frame_length_raw == 2 * 30_720
     assert refusal(sdr.rx) == 110
     engine.channel.clear()
+
+
+@pytest.mark.parametrize(
+    "mode, bursts", [("auto", [0, 1, 2, 1, 0]), ("manual", [0, 0, 2, 1, 0]), (at.HELD, [0] * 5)]
+)
+def test_it_bursts_as_calib_mode_says_even_with_its_lo_powered_down(server, sdr, mode, bursts):
+    sdr._ctrl.attrs["calib_mode"].value = mode.split()[0]
+    sdr._set_iio_attr("altvoltage1", "powerdown", True, 1)
+    counts = []
+    for name, hz in (
+        ("tx_lo", 2_540_000_000),
+        ("tx_lo", 2_560_000_000),
+        ("sample_rate", 30_720_000),  # The rate, and then the FIR's switch.
+        ("tx_rf_bandwidth", 5_000_000),
+        ("tx_rf_bandwidth", 5_000_000),
+    ):
+        server.unit.bursts_hz.clear()
+        setattr(sdr, name, hz)
+        counts.append(len(server.unit.bursts_hz))
+    assert counts == bursts
+    assert server.unit.chip.quadrature.holds == (mode != at.HELD)
+
+
+@pytest.mark.parametrize(
+    "firmware, polarities, outcome",
+    [
+        ("0.39", (0, 0), "times out"),
+        ("0.39", (1, 0), "silent"),
+        ("0.39", (1, 1), "heard"),
+        ("0.38", (1, 0), "heard"),
+        ("0.38", (1, 1), "silent"),
+    ],
+)
+def test_the_tdd_lines_hold_the_dmas_after_the_engine_is_off(firmware, polarities, outcome):
+    with serve(firmware=firmware) as server, plain_pluto(server) as sdr:
+        for line, polarity in zip(at.PULSES[1:], polarities, strict=True):
+            server.unit.write(line, "polarity", str(polarity))
+        for enable in "10":
+            server.unit.write(at.ENGINE, "enable", enable)
+        start(sdr)
+        if outcome == "times out":
+            assert refusal(sdr.rx) == 110
+        else:
+            assert (coherence(sdr.rx(), probe()) > 0.9) == (outcome == "heard")
+
+
+def test_a_past_is_fixed_by_its_seed_and_spoils_a_plain_script():
+    def outcome(seed):
+        with serve(past_seed=seed) as server, plain_pluto(server) as sdr:
+            captures = []
+            refusal(lambda: (start(sdr), captures.append(sdr.rx())))
+            return tuple(round(power_db(each + 1e-9)) for each in captures)
+
+    outcomes = [outcome(seed) for seed in range(8)]
+    assert outcome(3) == outcomes[3]
+    assert outcomes.count(outcome(None)) <= 1
