@@ -88,6 +88,8 @@ class RadioDriver(Description, Generic[KeysT]):
         library: The name of what `check_library` checks, if anything.
         simulated: It sits on the simulated chain, and no address in the bench file is contacted.
         made_of: The roles of the instruments that are its transmitter and receiver.
+        self_calibrating: What `open` gives is `SelfCalibrating`.
+        calibrates_on_opening: `open` itself may calibrate, so the bias goes down before it.
     """
 
     keys: ClassVar[type[RadioKeys]] = RadioKeys
@@ -96,6 +98,8 @@ class RadioDriver(Description, Generic[KeysT]):
     library = ""
     simulated = False
     made_of: tuple[str, ...] = ()
+    self_calibrating = False
+    calibrates_on_opening = False
 
     def open(self, keys: KeysT) -> Radio:
         """Connect, with RF off. Calibrations are kept by the radio's `serial`, if it has one."""
@@ -119,7 +123,12 @@ class RadioDriver(Description, Generic[KeysT]):
         radio.close()
 
     def examine(self, keys: KeysT, wanted: RadioSettings) -> str:
-        """For doctor: say what was found, or raise an error of cause and remedy. RF stays off."""
+        """For doctor: say what was found, or raise an error of cause and remedy.
+
+        It changes no setting. A `CodedWarning` shows as a warning.
+        """
+        if self.calibrates_on_opening:
+            return "not contacted, since opening it would send a burst"
         with closing(self.open(keys)):
             return f"answers at {keys.uri}" if keys.uri else "answers"
 

@@ -1,11 +1,13 @@
 """What every radio looks like from above: simulator, Pluto, converter, instruments or a file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed_base.errors import DeviceError
 from testbed_base.warning import Warnings, coded
 
 Samples = NDArray[np.complex64]
@@ -74,3 +76,24 @@ class Radio(Protocol):
 
     def close(self) -> None:
         """Turn RF off and release the device. Safe to call twice."""
+
+
+class CaptureInterrupted(DeviceError):
+    """The radio had to be set up again, and is ready. The bench brings RF back and retries."""
+
+
+@runtime_checkable
+class SelfCalibrating(Protocol):
+    """What a `Radio` adds if it calibrates its transmitter by sending, whatever its gain.
+
+    Attributes:
+        before_calibrating: The bench sets it. Before anything that may calibrate, in any method,
+            the radio turns RF off and calls it, and goes on only if it returns. RF then stays off
+            until the next `transmit`, even if this is one, and a `capture` raises
+            `CaptureInterrupted`. A lost link counts, since the radio may be restarting.
+    """
+
+    before_calibrating: Callable[[], None] | None
+
+    def calibrate(self) -> None:
+        """Make now any calibration that `transmit` would. With none due, do nothing."""

@@ -2,18 +2,21 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from PyQt5.QtCore import pyqtSignal
+
 from gui.models.preview import preview
 from gui.source import Done, ResultSource
 from gui.worker import Worker
 from testbed import Bench
 from testbed.bench.devices import Devices, off, open_benches
+from testbed.bench.telling import telling
 from testbed.config.load import load_config, with_overrides
 from testbed.config.save import save_config
 from testbed.config.schema import BenchConfig
@@ -45,7 +48,12 @@ class LiveSession(ResultSource[Bench]):
         name: A preset's name, or a bench file's path.
         guide: The running routine's.
         last_devices: The run's, kept after a fault so that their states can still be shown.
+
+    Signals:
+        warned: The radio is about to send a burst into an amplifier that is powered by hand.
     """
+
+    warned = pyqtSignal(str)
 
     def __init__(self, name: str | Path, config: BenchConfig) -> None:
         super().__init__("bench")
@@ -62,6 +70,8 @@ class LiveSession(ResultSource[Bench]):
         # The bench that could not be turned off, until it has been reached again.
         self._doubted: BenchConfig | None = None
         self._reached: object = None
+        self._listening = ExitStack()
+        self._listening.enter_context(telling(lambda text: self.warned.emit(text)))
 
     @property
     def is_simulated(self) -> bool:
@@ -219,6 +229,7 @@ class LiveSession(ResultSource[Bench]):
             self._silence()
         self._safety.close()
         self.worker.close()
+        self._listening.close()
         self._release()
 
     def _resume_if_simulated(self) -> None:

@@ -11,6 +11,7 @@ from gui.commands import Commands
 from gui.memory import Memory
 from gui.parts import WindowParts
 from gui.widgets.panel import PlotPanel
+from testbed.bench.burst import burst_warning
 from testbed.config.load import PRESETS, bench_path
 from testbed.config.schema import BenchConfig
 from testbed.waveform.description import WAVEFORMS
@@ -35,6 +36,7 @@ class MainWindow(WindowParts):
         self.memory = Memory(self, layout_path)
         self.commands = Commands(self, self.memory.layout)
         self._connect()
+        self._burst_warning: str | None = None
         self._controls_due_s = self._status_due_s = 0.0
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -93,6 +95,7 @@ class MainWindow(WindowParts):
             source.changed.connect(self._show_config)
             source.restarted.connect(self._clear)
             source.failed.connect(self.banner.show_error)
+        self.session.warned.connect(self.banner.show_warning)
         for failed in (self.draft.failed, self.signal.worker.failed):
             failed.connect(self.banner.show_error)
         for panel in self.findChildren(PlotPanel):
@@ -127,6 +130,10 @@ class MainWindow(WindowParts):
         self.top.show_benches(name, self.memory.note_bench(name))
         title = Path(name).name + " (changed)" * self.session.is_modified
         self.setWindowTitle(f"{title if live else self.playback.folder.name} - FM-OFDM radar")
+        # Before Start, which is when there is still time to act on it.
+        if (warning := burst_warning(self.session.config)) and warning != self._burst_warning:
+            self.banner.show_warning(warning)
+        self._burst_warning = warning
         self._refresh_controls()
 
     def _refresh_controls(self) -> None:

@@ -15,6 +15,9 @@ class Code(StrEnum):
     WIDER_THAN_FILTER = "wider-than-filter"
     NO_TDD = "no-tdd"
     NOT_PUT_BACK = "not-put-back"
+    SETTINGS_DISTURBED = "settings-disturbed"
+    CALIBRATION_BURST = "calibration-burst"
+    LEFT_ON = "left-on"
 
     REFERENCE_NOT_FOUND = "reference-not-found"
     DIRECT_PATH_MOVING = "direct-path-moving"

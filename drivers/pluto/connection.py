@@ -10,8 +10,10 @@ from typing import TypeVar
 
 from drivers.pluto import faults
 from drivers.pluto.chatter import hushed
-from drivers.pluto.link import Link, Mismatch
+from drivers.pluto.faults import Mismatch
+from drivers.pluto.link import Link
 from drivers.pluto.options import PlutoOptions
+from drivers.pluto.state import Found
 from testbed_base.errors import DeviceError, InputError
 
 T = TypeVar("T")
@@ -24,7 +26,7 @@ _MAY_BE_ON = "RF may still be on: unplug the Pluto, or run `fmofdm off` once it 
 
 
 class PlutoConnection:
-    """Connects at once and turns RF off.
+    """Connects when it is first used.
 
     Attributes:
         lock: Held for every use of the link but the wait for samples.
@@ -42,22 +44,25 @@ class PlutoConnection:
         self._reachable = False
         self._give_up_at_s: float | None = None
         self._outage: str | None = None
+        self._found: Found = {}
+
+    @property
+    def is_linked(self) -> bool:
+        return self._link is not None
+
+    def once(self, operation: Callable[[], T]) -> T:
+        """For opening: there is no second try, and a failure writes nothing."""
         try:
-            self._attempt(self.link)
+            return self._attempt(operation)
         except (OSError, Mismatch) as error:
-            raise DeviceError(f"cannot open the Pluto at {uri}: {_explain(error)}") from None
-        try:
-            self.turn_off()
-        except BaseException:
-            self.drop()
-            raise
+            raise DeviceError(f"cannot open the Pluto at {self._uri}: {_explain(error)}") from None
 
     def link(self) -> Link:
         """The open link, or a new one."""
         with self.lock:
             if self._link is None:
                 self._reachable = False
-                self._link = Link(self._uri, self._options)
+                self._link = Link(self._uri, self._options, self._found)
                 self._reachable = True
             return self._link
 
@@ -76,12 +81,27 @@ class PlutoConnection:
             if self.closing.is_set():
                 raise DeviceError(f"the Pluto at {self._uri} has been closed") from None
             if self._reachable:
-                with suppress(OSError, Mismatch):
-                    self._attempt(self._quieten)
+                self.try_turning_off()
             state = "RF is off" if self.quiet else _MAY_BE_ON
             message = f"the Pluto at {self._uri} failed while {doing}: {_explain(error)}. {state}"
             self._outage = None if self.quiet else message
             raise DeviceError(message) from error
+
+    def try_turning_off(self) -> None:
+        """One try, which does not wait for a unit that is away."""
+        with suppress(OSError, Mismatch):
+            self._attempt(self._quieten)
+
+    def close(self) -> None:
+        """Turn RF off, put back what was changed and let go."""
+        self.closing.set()
+        try:
+            self.turn_off()
+            with self.lock, suppress(OSError, Mismatch):
+                if self._found:
+                    self._attempt(lambda: self.link().put_back())
+        finally:
+            self.drop()
 
     def turn_off(self) -> None:
         with self.lock:
@@ -158,4 +178,4 @@ class PlutoConnection:
 def _explain(error: OSError | Mismatch) -> str:
     if isinstance(error, OSError):
         return faults.explain(error)
-    return f"{error}; check that it is a Pluto, and that no other program is using it"
+    return f"{error}; check that it is a Pluto and that no other program is using it, or restart it"

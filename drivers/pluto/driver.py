@@ -1,6 +1,5 @@
 """The Pluto's description: `radio.driver = "pluto"`."""
 
-from contextlib import closing
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -13,14 +12,13 @@ from testbed_base.versions import versions
 if TYPE_CHECKING:
     from drivers.pluto.radio import PlutoRadio
 
-_PROBE_SAMPLES = 4096
-
 
 class PlutoDriver(RadioDriver[PlutoOptions]):
     title = "Pluto"
     summary = "is an ADALM-Pluto"
     keys = PlutoOptions
     library = "libiio"
+    self_calibrating = True
     rank = 2
 
     def open(self, keys: PlutoOptions) -> "PlutoRadio":
@@ -32,10 +30,9 @@ class PlutoDriver(RadioDriver[PlutoOptions]):
         check_uri(keys.uri)
 
     def examine(self, keys: PlutoOptions, wanted: RadioSettings) -> str:
-        with closing(self.open(keys.model_copy(update={"reconnect_s": 0.0}))) as pluto:
-            pluto.configure(wanted)
-            pluto.capture(_PROBE_SAMPLES)
-            return f"{pluto.describe()}, at {keys.uri}"
+        from drivers.pluto.examination import examine_pluto
+
+        return examine_pluto(keys, wanted)
 
     def check_library(self) -> str:
         load_adi()

@@ -2,6 +2,8 @@
 
 import errno
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 # The unit sends Linux's numbers whatever the host; the host's own may differ.
 TIMED_OUT = {110, errno.ETIMEDOUT}
@@ -19,6 +21,22 @@ _CHECK_LINK = "check its cable, its power and radio.uri"
 
 class ShortRead(OSError):
     """A buffer came back with fewer samples than were asked for."""
+
+
+class Mismatch(Exception):
+    """The unit took a setting, but reads back something else."""
+
+
+@contextmanager
+def optional() -> Iterator[None]:
+    """Pass over an attribute that this unit lacks or refuses, but not over a broken link."""
+    try:
+        yield
+    except (AttributeError, LookupError, ValueError):
+        pass
+    except OSError as error:
+        if not is_refusal(error):
+            raise
 
 
 def is_refusal(error: OSError) -> bool:
@@ -44,7 +62,11 @@ def explain(error: OSError) -> str:
     if number in _ABSENT:
         return f"no such device was found; {_CHECK_LINK}"
     if number in _REFUSALS:
-        return f"it refused ({os.strerror(number or 0)}); check the [radio] settings, or restart it"
+        what = f"its {error.filename} " if error.filename else ""
+        return (
+            f"it refused {what}({os.strerror(number or 0)}); "
+            "check the [radio] settings, or restart it"
+        )
     if number in (111, errno.ECONNREFUSED):
         return f"nothing listens at that address; {_CHECK_LINK}"
     if number in TIMED_OUT:

@@ -1,5 +1,6 @@
 """What a Pluto can do. The unit's own word counts; without it, the widest that any unit allows."""
 
+import errno
 import math
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ Span = tuple[float, float]
 MAX_BUFFER_SAMPLES = 2**22
 TX_GAIN_DB: Span = (-89.75, 0.0)
 SAMPLE_RATE_HZ: Span = (521e3, 61.44e6)
+TWO_CHANNEL_RATE_HZ = 30.72e6
 AD9363_LO_HZ: Span = (325e6, 3.8e9)
 AD9364_LO_HZ: Span = (70e6, 6e9)
 AD9363_BANDWIDTH_HZ = 20e6
@@ -30,10 +32,11 @@ class Limits:
 
     lo_hz: Span | None = None
     bandwidth_hz: float = AD9364_BANDWIDTH_HZ
+    max_rate_hz: float = SAMPLE_RATE_HZ[1]
 
     def check(self, wanted: RadioSettings) -> RadioSettings:
         """`wanted` in the unit's steps, with the transmit gain never rounded up."""
-        check_span("sample_rate_hz", wanted.sample_rate_hz, SAMPLE_RATE_HZ)
+        check_rate(wanted.sample_rate_hz, self.max_rate_hz)
         check_carrier(wanted.carrier_hz, self.lo_hz or AD9364_LO_HZ)
         check_span("tx_gain_db", wanted.tx_gain_db, TX_GAIN_DB)
         check_span("rx_gain_db", wanted.rx_gain_db, rx_gain_span_db(wanted.carrier_hz))
@@ -49,6 +52,14 @@ class Limits:
             rx_gain_db=float(round(wanted.rx_gain_db)),
             doppler_sign=1,
         )
+
+    def explain_refusal(self, wanted: RadioSettings, refusal: BaseException | None) -> None:
+        """A unit that does not state a limit can only refuse. Raises the likely one."""
+        if isinstance(refusal, OSError) and refusal.errno == errno.EINVAL:
+            if refusal.filename == "sample_rate":
+                check_rate(wanted.sample_rate_hz, TWO_CHANNEL_RATE_HZ)
+            elif refusal.filename:
+                check_carrier(wanted.carrier_hz, self.lo_hz or AD9363_LO_HZ)
 
 
 def rx_gain_span_db(carrier_hz: float) -> Span:
@@ -75,6 +86,13 @@ def check_span(key: str, value: float, span: Span, remedy: str = "set it within 
             f"{span[0] / scale:g} to {span[1] / scale:g} {unit}; {remedy}",
             key,
         )
+
+
+def check_rate(rate_hz: float, max_rate_hz: float) -> None:
+    remedy = "set it within that"
+    if max_rate_hz < rate_hz <= SAMPLE_RATE_HZ[1]:
+        remedy += ", or switch the unit from two channels to one"
+    check_span("sample_rate_hz", rate_hz, (SAMPLE_RATE_HZ[0], max_rate_hz), remedy)
 
 
 def check_carrier(carrier_hz: float, span: Span) -> None:

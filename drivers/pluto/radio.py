@@ -1,9 +1,11 @@
 """An ADALM-Pluto as a `Radio`: one cyclic transmit buffer, and one receive buffer a capture."""
 
+import sys
 import threading
 import time
+import weakref
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,9 +13,11 @@ import numpy as np
 from drivers.levels import checked_frame, level_warnings
 from drivers.pluto import faults, limits
 from drivers.pluto.connection import PlutoConnection
+from drivers.pluto.dropout import DropoutWatch, has_collapsed, steady_power
+from drivers.pluto.identity import identify
 from drivers.pluto.link import Link
 from drivers.pluto.options import PlutoOptions, check_uri
-from drivers.radio import Capture, RadioSettings, Samples
+from drivers.radio import Capture, CaptureInterrupted, RadioSettings, Samples
 from testbed_base.errors import DeviceError, InputError
 from testbed_base.warning import Code, CodedWarning, Warnings
 
@@ -21,8 +25,8 @@ T = TypeVar("T")
 
 # pyadi-iio's FIR filters are flat over this much of the sample rate.
 _FLAT_FRACTION = 0.9
-# A fall in received power by this factor suggests that the transmit buffer has been lost.
-_COLLAPSE = 4.0
+# Left to itself, the chip calibrates again this far from the last calibration.
+_CALIBRATION_REACH_HZ = 100e6
 
 
 @dataclass
@@ -30,17 +34,20 @@ class _InForce:
     """What has been asked of the unit over one link."""
 
     link: Link | None = None
-    tuning: tuple[float, float] | None = None
+    rate_hz: float | None = None
+    carrier_hz: float | None = None
+    calibrated_hz: float | None = None
     rx_gain_db: float | None = None
     frame: Samples | None = None
     tx_gain_db: float | None = None
-    received_power: float = 0.0
+    watch: DropoutWatch = field(default_factory=DropoutWatch)
 
 
 class PlutoRadio:
     """Connects to `uri` and turns RF off, since a Pluto boots with its transmitter's LO running.
 
     A lost link is made again, with every setting and the frame, for up to `options.reconnect_s`.
+    It is a `SelfCalibrating` radio: its transmitter is calibrated when it is next to be used.
 
     Attributes:
         serial: The unit's serial number, if it gives one.
@@ -49,48 +56,50 @@ class PlutoRadio:
     def __init__(self, uri: str | None, options: PlutoOptions | None = None) -> None:
         self._uri = check_uri(uri)
         self._options = options or PlutoOptions()
-        self._connection = PlutoConnection(self._uri, self._options)
+        self._connection = connection = PlutoConnection(self._uri, self._options)
         self._in_use = threading.Lock()
         self._in_force = _InForce()
         self._wanted: RadioSettings | None = None
         self._frame: Samples | None = None
         self._actual = RadioSettings(0, 0)
         self._filter_hz = 0.0
+        self.before_calibrating: Callable[[], None] | None = None
+        self._announced = False
         try:
-            self._connection.run("reading its limits", self._identify)
+            connection.once(connection.link)
+            connection.turn_off()
+            self._identity = connection.run(
+                "reading its limits", lambda: identify(connection.link())
+            )
         except BaseException:
-            self._connection.drop()
+            connection.drop()
             raise
-        self._use_tdd = self._tdd_on_trial = self._options.tdd and self._has_tdd
+        # This also keeps libiio's objects from the collector, which frees them in a fatal order.
+        self._finalizer = weakref.finalize(self, _close_abandoned, connection)
+        self.serial = self._identity.serial
+        self._use_tdd = self._tdd_on_trial = self._options.tdd and self._identity.has_tdd
         self._notices: list[CodedWarning] = []
-        if self._options.tdd and not self._has_tdd:
-            self._do_without_tdd("has no TDD engine (it needs firmware 0.39)")
+        if self._options.tdd and not self._identity.has_tdd:
+            self._do_without_tdd("has no usable TDD engine (it needs firmware 0.39)")
 
     def describe(self) -> str:
-        lo_hz = self._limits.lo_hz
-        facts = (
-            self._attributes.get("hw_model", "a Pluto"),
-            f"firmware {self._attributes.get('fw_version', 'unknown')}",
-            f"{lo_hz[0] / 1e6:g} to {lo_hz[1] / 1e6:g} MHz" if lo_hz else "tuning range unknown",
-            "with a TDD engine" if self._has_tdd else "no TDD engine",
-        )
-        return ", ".join(facts)
+        return str(self._identity)
 
     def configure(self, wanted: RadioSettings) -> RadioSettings:
-        checked = self._limits.check(wanted)
+        checked = self._identity.limits.check(wanted)
         with self._in_use:
             previous, self._wanted = self._wanted, checked
             try:
                 self._run("taking its settings", self._bring_into_force)
-            except DeviceError as error:
+            except (DeviceError, InputError) as error:
                 self._wanted = previous
-                # A unit that does not state its range can only refuse.
-                if getattr(error.__cause__, "errno", 0) == faults.INVALID:
-                    limits.check_carrier(
-                        wanted.carrier_hz, self._limits.lo_hz or limits.AD9363_LO_HZ
-                    )
+                self._identity.limits.explain_refusal(wanted, error.__cause__)
                 raise
             return self._actual
+
+    def calibrate(self) -> None:
+        with self._in_use:
+            self._run("calibrating", lambda: self._bring_into_force(calibrated=True))
 
     def transmit(self, samples: Samples) -> None:
         frame = checked_frame(samples)
@@ -106,7 +115,7 @@ class PlutoRadio:
         limits.check_buffer(n_samples, "a CPI", "lower receiver.frames_per_cpi")
         attempts = 0
 
-        def attempt() -> Capture:
+        def attempt() -> Capture | None:
             nonlocal attempts
             attempts += 1
             return self._read_while_sending(n_samples)
@@ -114,8 +123,9 @@ class PlutoRadio:
         with self._in_use:
             self._require_settings()
             capture = self._run("capturing", attempt)
-            notices, self._notices = self._notices, []
-            warnings = (*notices, *self._doubts(capture))
+            if capture is None:
+                raise CaptureInterrupted(f"the Pluto at {self._uri} lost its link or its settings")
+            warnings, self._notices = (*self._notices, *capture.warnings), []
             return replace(capture, gaps=max(capture.gaps, int(attempts > 1)), warnings=warnings)
 
     def mute(self) -> None:
@@ -123,20 +133,9 @@ class PlutoRadio:
         self._connection.turn_off()
 
     def close(self) -> None:
-        if self._connection.closing.is_set():
-            return
-        self._connection.closing.set()
-        try:
-            self.mute()
-        finally:
-            self._connection.drop()
-
-    def _identify(self) -> None:
-        link = self._connection.link()
-        self._limits = link.read_limits()
-        self._attributes = link.attributes
-        self._has_tdd = link.tdd is not None
-        self.serial = link.attributes.get("hw_serial") or None
+        if self._finalizer.detach():
+            self._frame = None
+            self._connection.close()
 
     def _require_settings(self) -> RadioSettings:
         if self._connection.closing.is_set():
@@ -157,6 +156,7 @@ class PlutoRadio:
             self._connection.drop()
             return operation()
 
+        self._announced = False
         try:
             return self._connection.run(doing, with_tdd_fallback)
         except BaseException:
@@ -171,26 +171,38 @@ class PlutoRadio:
             )
         )
 
-    def _bring_into_force(self) -> Link:
+    def _announce_calibration(self) -> None:
+        if self.before_calibrating and not self._announced:
+            self._frame = None
+            self._connection.try_turning_off()
+            self.before_calibrating()
+            self._announced = True
+
+    def _bring_into_force(self, calibrated: bool = False) -> Link:
         """Send whatever differs between what is wanted and what this link has been told."""
         connection = self._connection
         with connection.lock:
             wanted = self._require_settings()
+            if not connection.is_linked:  # It may be restarting, and it calibrates as it boots.
+                self._announce_calibration()
             link = connection.link()
             if self._in_force.link is not link:
                 self._in_force = _InForce(link)
-            state, frame = self._in_force, self._frame
-            if connection.quiet:
-                state.frame, state.received_power = None, 0.0
-
-            if state.tuning != (tuning := (wanted.sample_rate_hz, wanted.carrier_hz)):
+            self._tune(link, wanted)
+            state = self._in_force
+            if state.calibrated_hz is None and (calibrated or self._frame is not None):
+                self._announce_calibration()
                 connection.quiet = False
-                self._actual, self._filter_hz = link.tune(wanted, self._limits.bandwidth_hz)
-                state = self._in_force = _InForce(link, tuning)
+                link.calibrate()
+                state.calibrated_hz = wanted.carrier_hz
+            frame = self._frame
+            if connection.quiet:
+                state.frame = None
+
             actual = replace(self._actual, occupied_bandwidth_hz=wanted.occupied_bandwidth_hz)
             if state.rx_gain_db != wanted.rx_gain_db:
                 actual = replace(actual, rx_gain_db=link.set_rx_gain(wanted.rx_gain_db))
-                state.rx_gain_db, state.received_power = wanted.rx_gain_db, 0.0
+                state.rx_gain_db, state.watch = wanted.rx_gain_db, DropoutWatch()
             if frame is None:
                 actual = replace(actual, tx_gain_db=wanted.tx_gain_db)
             else:
@@ -200,35 +212,74 @@ class PlutoRadio:
                     state.frame, state.tx_gain_db = frame, None
                 if state.tx_gain_db != wanted.tx_gain_db:
                     actual = replace(actual, tx_gain_db=link.set_tx_gain(wanted.tx_gain_db))
-                    state.tx_gain_db, state.received_power = wanted.tx_gain_db, 0.0
+                    state.tx_gain_db, state.watch = wanted.tx_gain_db, DropoutWatch()
             self._actual = actual
             return link
 
-    def _read_while_sending(self, n_samples: int) -> Capture:
-        """The transmit buffer has a socket of its own, whose loss shows only in the samples."""
-        capture, power, earlier_power = self._read(n_samples)
-        if self._frame is None or power * _COLLAPSE >= earlier_power:
-            return capture
-        self._in_force.frame = None
-        capture, power_after, _ = self._read(n_samples)
-        return replace(capture, gaps=int(power_after > power * _COLLAPSE))
+    def _tune(self, link: Link, wanted: RadioSettings) -> None:
+        state, rate_hz, carrier_hz = self._in_force, wanted.sample_rate_hz, wanted.carrier_hz
+        if (state.rate_hz, state.carrier_hz) == (rate_hz, carrier_hz):
+            return
+        only_los = link.holds_calibration and state.rate_hz == rate_hz
+        calibrated_hz = state.calibrated_hz if only_los else None
+        if calibrated_hz is None or abs(carrier_hz - calibrated_hz) > _CALIBRATION_REACH_HZ:
+            calibrated_hz = None
+            self._announce_calibration()  # Whether the chip will wait is not known yet.
+        self._connection.quiet, self._in_force = False, _InForce(link)
+        widest_hz = self._identity.limits.bandwidth_hz
+        self._actual, self._filter_hz = link.tune(wanted, widest_hz, only_los)
+        calibrated_hz = calibrated_hz if link.holds_calibration else carrier_hz
+        self._in_force = _InForce(link, rate_hz, carrier_hz, calibrated_hz)
 
-    def _read(self, n_samples: int) -> tuple[Capture, float, float]:
-        """A capture, its power, and that of the last one under the same settings."""
+    def _read_while_sending(self, n_samples: int) -> Capture | None:
+        """A signal may vanish by a changed setting, or with the transmit buffer's own socket."""
+        capture, state = self._read(n_samples), self._in_force
+        if capture is None or (frame := self._frame) is None:
+            return capture
+        power = steady_power(capture.samples, len(frame))
+        verdict = state.watch.judge(power)
+        # A first capture has nothing to be compared with, so it may be noise alone.
+        if verdict != "steady" and self._was_disturbed():
+            self._in_force = _InForce()
+            return (again := self._read(n_samples)) and replace(again, gaps=1)
+        if verdict != "collapsed":
+            return capture
+        state.frame = None
+        if again := self._read(n_samples):
+            returned = has_collapsed(power, steady_power(again.samples, len(frame)))
+            return replace(again, gaps=int(returned))
+        return None
+
+    def _was_disturbed(self) -> bool:
+        with self._connection.lock:
+            if self._frame is None:  # It was muted meanwhile.
+                return False
+            unit = self._connection.link().state
+            changes = ", ".join(dict.fromkeys(unit.differences(unit.expected)))
+        if changes:
+            text = (
+                f"something gave the Pluto {changes}, so it was set up again; "
+                "close any other program that is using it"
+            )
+            self._notices.append(CodedWarning(Code.SETTINGS_DISTURBED, text))
+        return bool(changes)
+
+    def _read(self, n_samples: int) -> Capture | None:
+        """None if RF went off for a calibration."""
         with self._connection.lock:
             link = self._bring_into_force()
+            if self._announced:
+                return None
             settings, state = self._actual, self._in_force
             time_s = time.monotonic()
             link.prepare_read(n_samples, settings.sample_rate_hz)
         samples = link.read(n_samples)
         self._tdd_on_trial &= state.frame is None
-        earlier_power, state.received_power = state.received_power, float(np.var(samples[::61]))
-        return Capture(samples, settings, time_s), state.received_power, earlier_power
+        return Capture(samples, settings, time_s, warnings=self._doubts(samples, settings))
 
-    def _doubts(self, capture: Capture) -> Warnings:
-        settings = capture.settings
+    def _doubts(self, samples: Samples, settings: RadioSettings) -> Warnings:
         span_db = limits.rx_gain_span_db(settings.carrier_hz)
-        doubts = level_warnings(capture.samples, settings, span_db)
+        doubts = level_warnings(samples, settings, span_db)
         flat_hz = min(self._filter_hz, _FLAT_FRACTION * settings.sample_rate_hz)
         if (settings.occupied_bandwidth_hz or 0) > flat_hz:
             doubts += (
@@ -239,3 +290,11 @@ class PlutoRadio:
                 ),
             )
         return doubts
+
+
+def _close_abandoned(connection: PlutoConnection) -> None:
+    """For a radio that was never closed, when it is collected or the program ends."""
+    try:
+        connection.close()
+    except DeviceError as error:
+        print(f"error: {error}", file=sys.stderr)

@@ -48,6 +48,11 @@ class Banner(QFrame):
             self._timer.start(_NOTICE_MS)
             self._show(text, "notice")
 
+    def show_warning(self, text: str) -> None:
+        """Like a notice, but it stays until it is dismissed."""
+        self.show_notice(text)
+        self._timer.stop()
+
     def clear(self) -> None:
         self.error = None
         self.hide()

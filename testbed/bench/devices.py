@@ -17,6 +17,7 @@ from sim_backend.bench import SimBench
 from sim_backend.chain import SimChain
 from sim_backend.scene import Scene
 from testbed.bench import shutdown
+from testbed.bench.burst import BurstShield
 from testbed.bench.emulation import serve_instruments
 from testbed.bench.guard import GuardedRadio
 from testbed.bench.instruments import BenchInstruments, check_wiring
@@ -62,12 +63,14 @@ class Devices:
         self.analyser: Analyser | None = rack.analyser
         self.power_meter: PowerMeter | None = rack.power_meter
         self.bias: Bias | None = rack.bias
+        self._shield = BurstShield(config, rack)
         radio = self._connect()
+        self._shield.attach(radio)
         if config.converter:
             radio = ConvertedRadio(radio, config.converter, rack.lo)
         retune = self._sim.retune if self._sim else lambda carrier_hz: None
         self._guard = GuardedRadio(
-            radio, config.radio, rack.bias, rack.generators, retune, self._release
+            radio, config.radio, rack.bias, rack.generators, self._shield, retune, self._release
         )
         self.radio: Radio = self._guard
         shutdown.close_at_exit(self)
@@ -144,6 +147,8 @@ class Devices:
         steps: list[Callable[[], None]] = []
         try:
             equipment = Equipment(rack.instruments, config.instruments.named(), self.chain)
+            if driver.calibrates_on_opening:
+                self._shield.protect()
             radio = driver.open_among(keys, equipment)
             steps.append(radio.close)
             for instrument in filter(None, needed):
@@ -226,6 +231,8 @@ def _steps_to_off(
 
     def turn_radio_off() -> None:
         driver.check(keys)
+        if driver.calibrates_on_opening:
+            BurstShield(config, rack).protect()
         driver.turn_off(keys)
 
     if driver.is_device:

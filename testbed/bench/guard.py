@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from threading import RLock
 
 import numpy as np
 
 from drivers.amplifier import Bias
-from drivers.radio import Capture, Radio, RadioSettings, Samples
+from drivers.radio import Capture, CaptureInterrupted, Radio, RadioSettings, Samples
 from drivers.visa.generator import Generator
 from drivers.visa.instrument import persist
+from testbed.bench.burst import BurstShield
 from testbed.bench.shutdown import uninterrupted
 from testbed.config.bands import check_bands
 from testbed.config.radio import RadioSection, check_transmit_limit
@@ -23,10 +24,13 @@ _LARGEST_ENVELOPE = 1.001
 _WATCH_INTERVAL_S = 1.0
 # Switching off waits this long for a switching on that is under way, then goes ahead of it.
 _TURN_S = 2.0
+_FEWEST_RESTARTS = 3
 
 
 class GuardedRadio:
     """A `Radio` that comes up as bias, LO, RF and goes down in reverse.
+
+    When the radio calibrates itself in mid-run, the bench goes down and comes up again.
 
     Args:
         generators: Those that must stay on during a run.
@@ -44,6 +48,7 @@ class GuardedRadio:
         section: RadioSection,
         bias: Bias | None,
         generators: Sequence[Generator],
+        shield: BurstShield,
         on_carrier: Callable[[float], None],
         on_close: Callable[[], None],
     ) -> None:
@@ -53,6 +58,7 @@ class GuardedRadio:
         self._reconnect_s = section.reconnect_s
         self._bias = bias
         self._generators = generators
+        self._shield = shield
         self._on_carrier = on_carrier
         self._on_close = on_close
         self._switching = RLock()
@@ -64,6 +70,8 @@ class GuardedRadio:
         self.rf_on = False
         self.closed = False
         self.fault: str | None = None
+        if bias:
+            bias.mute_rf = self.mute
 
     def set_limit(self, max_tx_gain_db: float) -> None:
         """Mutes a transmitter that is above the new limit."""
@@ -74,6 +82,7 @@ class GuardedRadio:
     def configure(self, wanted: RadioSettings) -> RadioSettings:
         check_transmit_limit(wanted.tx_gain_db, self._limit_db)
         self._check_open()
+        stops = self._stops
         if self.rf_on and self._settings:
             in_the_air = replace(wanted, doppler_sign=self._settings.doppler_sign)
             check_bands(self._bands_hz, self._samples, in_the_air)
@@ -86,6 +95,8 @@ class GuardedRadio:
                     f"the radio cannot go below a transmit gain of {chosen.tx_gain_db:g} dB here; "
                     "raise radio.max_tx_gain_db to that, and add an attenuator"
                 )
+        if self._is_interrupted:
+            self._start(self._samples, stops)
         return chosen
 
     def transmit(self, samples: Samples) -> None:
@@ -100,29 +111,14 @@ class GuardedRadio:
                 f"{peak:g}; scale them down"
             )
         check_bands(self._bands_hz, samples, self._settings)
-        with self._off_on_fault():
-            if self._bias and not self._bias.is_up:
-                self._radio.mute()
-                if not self._bias.up():
-                    return
-            with self._switching:
-                if stops == self._stops:
-                    was_on, self.rf_on = self.rf_on, True
-                    try:
-                        self._radio.transmit(samples)
-                    except InputError:
-                        if not was_on:
-                            self.off()
-                        raise
-                    self._samples = np.array(samples)
-                    self._watched_s, self.fault = time.monotonic(), None
-            if stops != self._stops:  # Another thread asked for off meanwhile, and that wins.
-                self.off()
+        self._start(np.array(samples), stops)
 
     def capture(self, n_samples: int) -> Capture:
         self._check_open()
         try:
-            capture = self._radio.capture(n_samples)
+            capture = self._capture(n_samples)
+            if self._bias:
+                self._bias.check()
             if self.rf_on and time.monotonic() - self._watched_s > _WATCH_INTERVAL_S:
                 persist(self._watch, self._reconnect_s)
                 self._watched_s = time.monotonic()
@@ -142,6 +138,59 @@ class GuardedRadio:
             if not self.closed:
                 self.closed = True
                 self._stop(self._release, *self._lowering(), self._on_close)
+
+    @property
+    def _is_interrupted(self) -> bool:
+        return self.rf_on and self._shield.interrupted
+
+    def _capture(self, n_samples: int) -> Capture:
+        stops, restarts = self._stops, self._restarts()
+        while True:
+            gaps = min(next(restarts), 1)
+            if self._is_interrupted and stops == self._stops:
+                self._start(self._samples, stops)
+            with suppress(CaptureInterrupted):
+                capture = self._radio.capture(n_samples)
+                return replace(capture, gaps=gaps) if gaps > capture.gaps else capture
+
+    def _restarts(self) -> Iterator[int]:
+        """Counts from 0, and raises once `reconnect_s` has been spent."""
+        yield from range(_FEWEST_RESTARTS)
+        deadline_s = time.monotonic() + self._reconnect_s
+        while time.monotonic() < deadline_s:
+            yield _FEWEST_RESTARTS
+        raise DeviceError(
+            "the radio keeps losing its link or its settings; check its cable, its power and that "
+            "no other program is using it"
+        )
+
+    def _start(self, samples: Samples, stops: int) -> None:
+        """Bring the bench up, unless it has been stopped since `stops` was read."""
+        with self._off_on_fault():
+            for _ in self._restarts():
+                if stops == self._stops:
+                    self._shield.resuming()
+                if stops == self._stops and self._bias and not self._bias.is_up:
+                    self._radio.mute()
+                    if not self._bias.up():
+                        return
+                with self._switching:
+                    if stops == self._stops:
+                        self._send(samples)
+                if stops != self._stops:  # Another thread asked for off meanwhile, and that wins.
+                    self.off()
+                if stops != self._stops or not self._shield.interrupted:
+                    return
+
+    def _send(self, samples: Samples) -> None:
+        was_on, self.rf_on = self.rf_on, True
+        try:
+            self._radio.transmit(samples)
+        except InputError:
+            if not was_on:
+                self.off()
+            raise
+        self._samples, self._watched_s, self.fault = samples, time.monotonic(), None
 
     def _lowering(self) -> list[Callable[[], None]]:
         return [self._bias.down] if self._bias else []

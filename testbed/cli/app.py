@@ -14,7 +14,9 @@ from typing import Annotated
 import typer
 
 from testbed.bench import shutdown
+from testbed.bench.telling import telling
 from testbed.cli import commands
+from testbed.cli.bursts import TerminalTeller
 from testbed_base.cleanup import joined
 from testbed_base.errors import DeviceError, InputError
 
@@ -74,7 +76,7 @@ def run_command(
             command = typer.main.get_command(build())
             if not arguments and hasattr(command, "commands"):
                 arguments = ["--help"]
-            with command.make_context(name, list(arguments)) as context:
+            with telling(TerminalTeller()), command.make_context(name, list(arguments)) as context:
                 command.invoke(context)
             if sys.stdout:
                 sys.stdout.flush()

@@ -5,6 +5,7 @@ import threading
 import pytest
 from PyQt5.QtCore import Qt
 
+from drivers.amplifier import AmplifierSettings
 from testbed.bench.devices import off
 from testbed.bench.emulation import emulate
 from testbed.config.save import save_config
@@ -189,3 +190,13 @@ def test_ending_a_sweep_halfway_turns_everything_off(open_driver, ending):
             user.until(lambda: user.session.guide is None)
             assert controls.outcome.text() == "Cancelled."
         assert not still_on(bench)
+
+
+def test_an_amplifier_powered_by_hand_is_warned_of_before_start_and_at_it(pluto, open_driver):
+    user = open_driver(pluto.config.model_copy(update={"amplifier": AmplifierSettings()}))
+    banner = user.window.banner
+    assert banner.isVisible() and "powered by hand" in banner.message.text()
+    assert not pluto.radio_server.unit.bursts_hz
+    banner.clear()
+    user.start()
+    assert banner.isVisible() and "powered by hand" in banner.message.text()

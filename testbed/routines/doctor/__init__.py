@@ -1,4 +1,4 @@
-"""Checks the libraries, a bench file and its devices, without turning anything on."""
+"""Checks the libraries, a bench file and its devices, without changing any setting."""
 
 from collections.abc import Iterator
 

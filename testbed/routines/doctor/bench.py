@@ -7,7 +7,12 @@ from functools import partial
 
 from drivers.converter import plan_frequencies
 from drivers.radio import RadioSettings
+from drivers.visa.analyser import Analyser
+from drivers.visa.generator import Generator
+from drivers.visa.power_meter import PowerMeter
 from drivers.visa.settings import ROLE_NAMES, Role
+from drivers.visa.supply import Supply
+from testbed.bench.burst import burst_warning
 from testbed.bench.emulation import serve_instruments
 from testbed.bench.instruments import BenchInstruments, check_wiring
 from testbed.bench.live import frame_for
@@ -16,7 +21,6 @@ from testbed.routines.doctor.diagnosis import Diagnosis, probe
 from testbed.waveform.frame import make_frame
 from testbed_base.errors import InputError
 
-_PROBE_SAMPLES = 4096
 _LEFT_ON = "run `fmofdm off` on this bench, unless it is in use"
 
 
@@ -24,6 +28,8 @@ def check_settings(config: BenchConfig) -> Iterator[Diagnosis]:
     yield probe("bench file", partial(_waveform, config))
     if config.converter:
         yield probe("converter", partial(_plan, config))
+    if warning := burst_warning(config):
+        yield probe("amplifier", lambda: warning)
 
 
 def check_devices(config: BenchConfig) -> Iterator[Diagnosis]:
@@ -39,7 +45,7 @@ def check_devices(config: BenchConfig) -> Iterator[Diagnosis]:
         elif config.radio.description.is_device:
             yield probe(config.radio.description.title, partial(_radio, config))
         rack = BenchInstruments(config)
-        stack.callback(rack.disconnect)
+        stack.callback(rack.close)
         for role in rack.instruments:
             yield probe(ROLE_NAMES[role], partial(_instrument, config, rack, role))
 
@@ -80,29 +86,33 @@ def _radio(config: BenchConfig) -> str:
 
 
 def _instrument(config: BenchConfig, rack: BenchInstruments, role: Role) -> str | Diagnosis:
-    """Ask who it is, then for the least that shows it able to do its part."""
-    instrument, carrier_hz = rack.instruments[role], config.radio.carrier_hz
+    """Ask who it is and how it was left. No setting is changed."""
+    instrument = rack.instruments[role]
     found = f"{instrument.identify()}, at {instrument.address}"
-    radio = _at_the_radio(config)
-    if generator := {"lo": rack.lo, "generator": rack.generator}.get(role):
-        if generator.read_output():
-            return Diagnosis(ROLE_NAMES[role], "warning", f"{found}, has its RF on", _LEFT_ON)
-        if role == "generator":
-            generator.set_frequency(radio.carrier_hz)
-        elif converter := config.converter:
-            generator.tune(plan_frequencies(converter, carrier_hz).lo_hz, converter.lo_power_dbm)
-    elif role == "analyser" and rack.analyser and role in config.radio.description.made_of:
-        rack.analyser.record(
-            radio.carrier_hz, radio.sample_rate_hz, _PROBE_SAMPLES, -radio.rx_gain_db
-        )
-    elif role == "analyser" and rack.analyser:
-        rack.analyser.trace(carrier_hz, radio.sample_rate_hz)
-    elif role == "power_meter" and rack.power_meter:
-        found += f", reads {rack.power_meter.read_dbm(carrier_hz):.0f} dBm"
-    elif rack.supply and config.amplifier and (bias := config.amplifier.bias):
-        for channel in filter(None, (bias.drain_channel, bias.gate_channel)):
-            if rack.supply.is_on(channel):
-                return Diagnosis(
-                    "supply", "warning", f"{found}, has channel {channel} on", _LEFT_ON
-                )
+    channels = _channels(config, role)
+    leftovers = instrument.inspect(*channels)
+    left_on, is_the_receiver = "", role in config.radio.description.made_of
+    if isinstance(instrument, Generator) and instrument.read_output():
+        left_on = "its RF"
+    elif isinstance(instrument, Supply):
+        if rack.bias:
+            rack.bias.check_supplies()
+        left_on = " and ".join(f"channel {each}" for each in filter(instrument.is_on, channels))
+    elif isinstance(instrument, PowerMeter):
+        instrument.check_frequency(config.radio.carrier_hz)
+    elif isinstance(instrument, Analyser) and is_the_receiver and not instrument.has_iq:
+        raise InputError(f"{found}, has no IQ capture; use it beside a radio, such as a Pluto")
+    if leftovers:
+        found += f" (a run will undo this: {', '.join(leftovers)})"
+    if left_on:
+        return Diagnosis(ROLE_NAMES[role], "warning", f"{found}, has {left_on} on", _LEFT_ON)
     return found
+
+
+def _channels(config: BenchConfig, role: Role) -> list[int]:
+    """Those that the amplifier takes from this instrument."""
+    if not (config.amplifier and (bias := config.amplifier.bias)):
+        return []
+    gate_role = "gate_supply" if config.instruments.gate_supply else "supply"
+    rails = (("supply", bias.drain_channel), (gate_role, bias.gate_channel))
+    return [channel for source, channel in rails if channel and source == role]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from testbed_base.errors import DeviceError, InputError
+from testbed_base.warning import CodedWarning
 
 Verdict = Literal["ok", "warning", "fault"]
 
@@ -26,8 +27,14 @@ def probe(
     try:
         found = check()
     except (InputError, DeviceError) as error:
-        cause, _, remedy = str(error).partition("; ")
-        return Diagnosis(subject, failure, cause, remedy)
+        return _with_remedy(subject, failure, str(error))
     except Exception as error:  # A plug-in's bug must not hide the other diagnoses.
         return Diagnosis(subject, failure, f"its check broke off ({error!r})", "report it")
+    if isinstance(found, CodedWarning):
+        return _with_remedy(subject, "warning", found)
     return found if isinstance(found, Diagnosis) else Diagnosis(subject, "ok", found)
+
+
+def _with_remedy(subject: str, status: Verdict, text: str) -> Diagnosis:
+    cause, _, remedy = text.partition("; ")
+    return Diagnosis(subject, status, cause, remedy)

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from sim_backend.iiod import attributes as at
 from testbed_base.errors import DeviceError
 from tests.drivers.pluto.session import FRAME, SETTINGS, connect, hears_frame, transmitting
 from tests.sim_backend.iiod.emulated import adi_or_skip, eventually, plain_pluto, serve
@@ -133,7 +132,7 @@ def test_after_a_reboot_every_setting_is_sent_again(server):
     with transmitting(server) as radio:
         before = radio.capture(2048)
         server.drop_links()
-        server.unit.chip.values = at.boot_attributes(server.unit.chip.model)
+        server.unit.reboot()
         server.inject("busy", "OPEN", count=2)
         after = radio.capture(2048)
     assert (after.gaps, after.settings, after.warnings) == (1, before.settings, ())

@@ -1,7 +1,9 @@
 """The driver, through the real pyadi-iio and libiio, against units that work."""
 
 import gc
+import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -19,7 +21,7 @@ from tests.drivers.pluto.session import (
     hears_frame,
     transmitting,
 )
-from tests.sim_backend.iiod.emulated import eventually, plain_pluto, serve
+from tests.sim_backend.iiod.emulated import adi_or_skip, eventually, plain_pluto, serve
 from tests.sim_backend.signals import coherence, correlate, power_db
 
 
@@ -52,6 +54,44 @@ def test_a_broken_install_says_what_to_install(source, remedy, tmp_path, monkeyp
         load_adi()
 
 
+def test_libiio_0_is_loaded_though_the_system_offers_1_first():
+    adi_or_skip()
+    script = (
+        "import ctypes.util as util; usual = util.find_library\n"
+        # Like libiio 1.x, this library lacks the symbols that pylibiio looks up.
+        "util.find_library = lambda name: usual('m' if name == 'iio' else name)\n"
+        "from drivers.pluto.library import load_adi; load_adi()"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize("ending", ["", "del radio; gc.collect(); os._exit(0)"])
+def test_a_radio_in_a_reference_cycle_that_is_never_closed_ends_with_rf_off(server, ending):
+    script = (
+        "import gc, os, numpy\n"
+        "from drivers.pluto.radio import PlutoRadio, RadioSettings\n"
+        f"radio = PlutoRadio({server.uri!r}); radio.cycle = radio\n"
+        "radio.configure(RadioSettings(30.72e6, 2.45e9)); radio.transmit(numpy.ones(64))\n"
+        f"radio.capture(64); {ending}"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert server.unit.loudest_tx_gain_db == -30
+    assert server.unit.chip.number(at.TX_LO, "powerdown") == 1
+
+
+@pytest.mark.parametrize("fir_hides_the_limit", [False, True])
+@pytest.mark.parametrize("channels", [1, 2])
+def test_a_two_channel_unit_names_its_highest_rate(channels, fir_hides_the_limit):
+    with serve(channels=channels) as server:
+        if fir_hides_the_limit:
+            with plain_pluto(server) as sdr:
+                sdr.sample_rate = 1_000_000
+        refusal = pytest.raises(InputError, match=r"sample_rate_hz of 61.44 MHz .* to 30.72 MHz")
+        with connect(server) as radio, refusal if channels == 2 else nullcontext():
+            assert radio.configure(changed(sample_rate_hz=61.44e6)).sample_rate_hz == 61.44e6
+
+
 @pytest.mark.parametrize(
     "model", [{}, {"minimal": True, "first_device": 5}, {"chip": "ad9364", "tdd": False}]
 )
@@ -62,10 +102,10 @@ def test_rf_is_on_only_between_transmit_and_mute(model):
             assert not server.unit.rf_on
             radio.configure(changed(carrier_hz=915e6))
             assert not server.unit.rf_on
-            assert server.unit.chip.calibrated
             for _ in range(2):
                 radio.transmit(FRAME)
                 assert hears_frame(radio.capture(2048))
+                assert server.unit.chip.quadrature.holds
                 radio.mute()
                 assert not server.unit.rf_on
             radio.transmit(FRAME)
@@ -209,7 +249,7 @@ def test_without_a_working_tdd_engine_it_falls_back_and_says_so_once(engine):
         if engine == "refusing":
             server.inject("refuse", "WRITE.*frame_length")
         with transmitting(server, tdd=True) as radio:
-            server.unit.chip.triggered = False
+            server.unit.chip.engine.triggered = False
             first, second = radio.capture(2048), radio.capture(2048)
     assert hears_frame(first)
     assert "direct path" in first.warnings[0]
