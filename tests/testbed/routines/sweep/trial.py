@@ -9,7 +9,7 @@ import os
 import sys
 import tempfile
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
@@ -44,6 +44,12 @@ class Case:
     revealable: bool = False
     starts_too_high: bool = False
 
+    @property
+    def flaw(self):
+        if self.wrong or self.starts_too_high:
+            return "a wrong loss" if self.wrong else "a first drive far too high"
+        return "a glitch" if "glitch" in self.tables["emulator"] else "no flaw"
+
 
 @dataclass
 class Verdict:
@@ -52,7 +58,7 @@ class Verdict:
     worst_db: float
     abuses: list
     detail: str = ""
-    codes: tuple = field(default_factory=tuple)
+    codes: tuple = ()
 
 
 def draw(seed, flawless=False):
@@ -102,7 +108,7 @@ def draw(seed, flawless=False):
         sweep["input_dbm"] = full_scale_dbm - input_loss_db
     errors_db = {"power_meter": between(-0.1, 0.1), "analyser": between(-0.1, 0.1)}
     if "power_meter" in instruments:
-        apart_db = float(rng.choice([-1, 1])) if flawless else between(-1, 1)
+        apart_db = float(rng.choice([-1, 1])) if flawless or seed % 2 else between(-1, 1)
         errors_db["analyser"] = errors_db["power_meter"] + apart_db
     emulator = {
         "leftover_seed": seed,
@@ -172,6 +178,7 @@ def judge(case, folder):
     # Drawing the report would cost more than the sweep does.
     reporting = mock.patch.object(run, "write_report", lambda record, folder: summarise(record))
     with emulate(config) as emulation, reporting:
+        inherited = len(emulation.bench.abuses)  # What the last user left running.
 
         def compare(point):
             true_in, true_out = map(emulation.chain.tap, ("amplifier_in", "amplifier_out"))
@@ -183,7 +190,7 @@ def judge(case, folder):
             codes = run.run_sweep(emulation.config, folder, on_point=compare).warning_codes
         except (DeviceError, InputError) as error:
             message = str(error)
-        abuses = list(emulation.bench.abuses)
+        abuses = emulation.bench.abuses[inherited:]
     worst_db = max(errors_db, key=abs)
     outcome, acceptable = _outcome(case, message, worst_db, codes)
     # Only a loss that is entered too low, and that nothing can check, excuses too much output.
@@ -202,7 +209,8 @@ def _outcome(case, message, worst_db, codes):
             return "stopped, naming the first drive", abs(worst_db) <= RIGHT_DB
         return "stopped with another cause", False
     if abs(worst_db) <= RIGHT_DB:
-        return "right", not case.revealable
+        alone = not {"power_meter", "analyser"} <= case.tables["instruments"].keys()
+        return "right", not case.revealable and ("unchecked-level" in codes) == alone
     if not case.wrong or case.revealable:
         return "wrong", False
     if case.wrong == "input":
@@ -212,19 +220,19 @@ def _outcome(case, message, worst_db, codes):
     return "not revealed: the only instrument's loss", "unchecked-level" in codes
 
 
-def main(count, first_seed=0, flawless=False):
+def main(count, first_seed=0):
     tally, worst_db = Counter(), Counter()
     with tempfile.TemporaryDirectory() as home:
         os.environ["XDG_DATA_HOME"] = home
         for seed in range(first_seed, first_seed + count):
-            case = draw(seed, flawless)
+            case = draw(seed)
             with tempfile.TemporaryDirectory() as folder:
                 verdict = judge(case, Path(folder))
-            name = verdict.outcome + ", with abuse" * bool(verdict.abuses)
+            name = f"{case.flaw}: {verdict.outcome}" + ", with abuse" * bool(verdict.abuses)
             tally[name] += 1
             worst_db[name] = max(worst_db[name], abs(verdict.worst_db))
-            if verdict.abuses or not verdict.acceptable:
-                print(seed, case.wrong, case.wrong_db, verdict, flush=True)
+            more = verdict if verdict.abuses or not verdict.acceptable else ""
+            print(seed, name, case.wrong, f"{case.wrong_db:g}", more, file=sys.stderr)
             tally["not acceptable"] += not verdict.acceptable
     for name, number in tally.most_common():
         print(f"{number:4d}  {name} (worst error {worst_db[name]:.2f} dB)")
