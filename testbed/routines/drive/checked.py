@@ -50,6 +50,7 @@ class CheckedDrive:
         step_db: float = _FINEST_STEP_DB,
     ) -> None:
         self._session, self._gauges, self._limits = session, list(gauges), limits
+        self._expected = limits
         self._step_db = max(step_db, _FINEST_STEP_DB)
         self._samples: Samples | None = None
         self._mean_db = self._papr_db = self._asked_db = 0.0
@@ -93,9 +94,11 @@ class CheckedDrive:
         if faults := self._session.devices.state_faults():
             return DeviceError(f"{finding}: {'; '.join(faults)}")
         entries = " and ".join(gauge.entry for gauge in self._gauges if gauge.name in names)
+        for name in now.heard_dbm:
+            remedy += f"; or else {now.levels[name].entry} is too high"
         return DeviceError(
-            f"{finding}; check that it is "
-            f"connected, through no more than {entries}, and the amplifier's supply{remedy}"
+            f"{finding}; check that it is connected, through no more than {entries}, and that the "
+            f"amplifier is powered{remedy}"
         )
 
     @contextmanager
@@ -112,7 +115,10 @@ class CheckedDrive:
     def _begin(self, samples: Samples, tx_gain_db: float, variant: bool) -> None:
         self._mean_db, self._papr_db = db(mean_power(samples)), papr_db(samples)
         lowest_db = min(tx_gain_db - _BELOW_DB, _HIGHEST_BEGINNING_DB)
+        self._expected = self._limits
         if variant and self._readings:
+            # It may begin in compression, where the data sheet's gain does not hold.
+            self._expected = self._limits.model_copy(update={"gain_db": None})
             lowest_db = min(tx_gain_db, self._readings[-1].drive_db - self._mean_db) - _STRIDE_DB
         if not self._prepared:
             self._prepare(np.zeros_like(samples), lowest_db, tx_gain_db)
@@ -209,9 +215,9 @@ class CheckedDrive:
         needed = [gauge.name for gauge in self._gauges if gauge.needed]
         if names := checks.silenced(now, earlier):
             raise self.no_signal(names)
-        if needed and checks.driven_unheard(now, self._idle_a, self._limits):
+        if needed and checks.driven_unheard(now, self._idle_a, self._expected):
             raise self.no_signal(needed)
-        if cause := checks.contradiction(now, earlier, self._limits):
+        if cause := checks.contradiction(now, earlier, self._expected):
             raise DeviceError(cause)
         return now
 
@@ -252,6 +258,5 @@ class CheckedDrive:
 
 def _is_linear(levels: Sequence[Level]) -> bool:
     before, last = levels[-2:][0], levels[-1]
-    return last.output_db - before.output_db >= _LINEAR_SLOPE * (
-        last.tx_gain_db - before.tx_gain_db
-    )
+    rise_db, step_db = last.output_db - before.output_db, last.tx_gain_db - before.tx_gain_db
+    return rise_db >= _LINEAR_SLOPE * step_db

@@ -24,8 +24,8 @@ _OVER_STEADY_FLOOR_DB = 10.0
 _OVER_NOISY_FLOOR_DB = 20.0
 _STEADY_DB = 1.0
 _BEST_SENSOR_DBM = -70.0
-# A third of a 12-bit converter's last bit.
-_BEST_RECEIVER_DBFS = -76.0
+# Below this, rounding to 12 bits can change a level.
+_BEST_RECEIVER_DBFS = -63.0
 _REFERENCE_STEP_DB = 5.0
 _REFERENCE_LIMITS_DBM = (-40.0, 30.0)
 _HEADROOM_DB = 3.0
