@@ -78,8 +78,8 @@ class Radio(Protocol):
         """Turn RF off and release the device. Safe to call twice."""
 
 
-class CaptureInterrupted(DeviceError):
-    """The radio had to be set up again, and is ready. The bench brings RF back and retries."""
+class RadioInterrupted(DeviceError):
+    """The radio had to be set up again, for this reason. The bench brings RF back and retries."""
 
 
 @runtime_checkable
@@ -89,8 +89,8 @@ class SelfCalibrating(Protocol):
     Attributes:
         before_calibrating: The bench sets it. Before anything that may calibrate, in any method,
             the radio turns RF off and calls it, and goes on only if it returns. RF then stays off
-            until the next `transmit`, even if this is one, and a `capture` raises
-            `CaptureInterrupted`. A lost link counts, since the radio may be restarting.
+            until the next `transmit`, so a `transmit` or `capture` under way raises
+            `RadioInterrupted`. A lost link counts, since the radio may be restarting.
     """
 
     before_calibrating: Callable[[], None] | None

@@ -32,12 +32,14 @@ class PlutoConnection:
         lock: Held for every use of the link but the wait for samples.
         quiet: Whether RF is known to be off. Whoever changes that clears it.
         closing: Set it to end another thread's retries.
+        survived: What last went wrong in the latest `run`, if anything.
     """
 
     def __init__(self, uri: str, options: PlutoOptions) -> None:
         self.lock = threading.RLock()
         self.quiet = False
         self.closing = threading.Event()
+        self.survived: OSError | None = None
         self._uri = uri
         self._options = options
         self._link: Link | None = None
@@ -75,6 +77,7 @@ class PlutoConnection:
 
     def run(self, doing: str, operation: Callable[[], T]) -> T:
         """Try `operation` until it works or the time for reconnecting is up; then turn RF off."""
+        self.survived = None
         try:
             return self._persist(operation, self.closing)
         except (OSError, Mismatch) as error:
@@ -127,6 +130,7 @@ class PlutoConnection:
                 # After a lost link, the unit stays busy until it notices the dead socket.
                 if self._give_up_at_s is None and not faults.may_pass(error):
                     raise
+                self.survived = error
                 give_up_at_s = self._give_up_at_s or time.monotonic() + self._options.reconnect_s
                 self._give_up_at_s = give_up_at_s
                 if time.monotonic() >= give_up_at_s or stop.wait(pause_s):

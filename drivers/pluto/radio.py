@@ -17,7 +17,7 @@ from drivers.pluto.dropout import DropoutWatch, has_collapsed, steady_power
 from drivers.pluto.identity import identify
 from drivers.pluto.link import Link
 from drivers.pluto.options import PlutoOptions, check_uri
-from drivers.radio import Capture, CaptureInterrupted, RadioSettings, Samples
+from drivers.radio import Capture, RadioInterrupted, RadioSettings, Samples
 from testbed_base.errors import DeviceError, InputError
 from testbed_base.warning import Code, CodedWarning, Warnings
 
@@ -110,6 +110,8 @@ class PlutoRadio:
             self._require_settings()
             self._frame = frame
             self._run("starting to transmit", self._bring_into_force)
+            if self._announced:
+                raise self._interruption("starting to transmit")
 
     def capture(self, n_samples: int) -> Capture:
         limits.check_buffer(n_samples, "a CPI", "lower receiver.frames_per_cpi")
@@ -124,7 +126,7 @@ class PlutoRadio:
             self._require_settings()
             capture = self._run("capturing", attempt)
             if capture is None:
-                raise CaptureInterrupted(f"the Pluto at {self._uri} lost its link or its settings")
+                raise self._interruption("capturing")
             warnings, self._notices = (*self._notices, *capture.warnings), []
             return replace(capture, gaps=max(capture.gaps, int(attempts > 1)), warnings=warnings)
 
@@ -177,6 +179,11 @@ class PlutoRadio:
             self._connection.try_turning_off()
             self.before_calibrating()
             self._announced = True
+
+    def _interruption(self, doing: str) -> RadioInterrupted:
+        fault = self._connection.survived
+        cause = faults.explain(fault) if fault else "".join(self._notices[-1:]) or "it calibrated"
+        return RadioInterrupted(f"the Pluto at {self._uri} failed while {doing}: {cause}")
 
     def _bring_into_force(self, calibrated: bool = False) -> Link:
         """Send whatever differs between what is wanted and what this link has been told."""

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count
 from threading import RLock
+from typing import TypeVar
 
 import numpy as np
 
 from drivers.amplifier import Bias
-from drivers.radio import Capture, CaptureInterrupted, Radio, RadioSettings, Samples
+from drivers.radio import Capture, Radio, RadioInterrupted, RadioSettings, Samples
 from drivers.visa.generator import Generator
 from drivers.visa.instrument import persist
 from testbed.bench.burst import BurstShield
@@ -19,12 +21,13 @@ from testbed.config.radio import RadioSection, check_transmit_limit
 from testbed_base.cleanup import attempt_all
 from testbed_base.errors import DeviceError, InputError
 
+T = TypeVar("T")
+
 # The limit is on the envelope. I and Q both at full scale would be 3 dB above it.
 _LARGEST_ENVELOPE = 1.001
 _WATCH_INTERVAL_S = 1.0
 # Switching off waits this long for a switching on that is under way, then goes ahead of it.
 _TURN_S = 2.0
-_FEWEST_RESTARTS = 3
 
 
 class GuardedRadio:
@@ -144,43 +147,46 @@ class GuardedRadio:
         return self.rf_on and self._shield.interrupted
 
     def _capture(self, n_samples: int) -> Capture:
-        stops, restarts = self._stops, self._restarts()
-        while True:
-            gaps = min(next(restarts), 1)
+        stops, tries = self._stops, count()
+
+        def attempt() -> Capture:
+            is_retry = next(tries) > 0
             if self._is_interrupted and stops == self._stops:
                 self._start(self._samples, stops)
-            with suppress(CaptureInterrupted):
-                capture = self._radio.capture(n_samples)
-                return replace(capture, gaps=gaps) if gaps > capture.gaps else capture
+            capture = self._radio.capture(n_samples)
+            return replace(capture, gaps=max(1, capture.gaps)) if is_retry else capture
 
-    def _restarts(self) -> Iterator[int]:
-        """Counts from 0, and raises once `reconnect_s` has been spent."""
-        yield from range(_FEWEST_RESTARTS)
-        deadline_s = time.monotonic() + self._reconnect_s
-        while time.monotonic() < deadline_s:
-            yield _FEWEST_RESTARTS
-        raise DeviceError(
-            "the radio keeps losing its link or its settings; check its cable, its power and that "
-            "no other program is using it"
-        )
+        return self._despite_interruptions(attempt)
 
     def _start(self, samples: Samples, stops: int) -> None:
         """Bring the bench up, unless it has been stopped since `stops` was read."""
-        with self._off_on_fault():
-            for _ in self._restarts():
-                if stops == self._stops:
-                    self._shield.resuming()
-                if stops == self._stops and self._bias and not self._bias.is_up:
-                    self._radio.mute()
-                    if not self._bias.up():
-                        return
-                with self._switching:
-                    if stops == self._stops:
-                        self._send(samples)
-                if stops != self._stops:  # Another thread asked for off meanwhile, and that wins.
-                    self.off()
-                if stops != self._stops or not self._shield.interrupted:
+
+        def attempt() -> None:
+            if stops == self._stops:
+                self._shield.resuming()
+            if stops == self._stops and self._bias and not self._bias.is_up:
+                self._radio.mute()
+                if not self._bias.up():
                     return
+            with self._switching:
+                if stops == self._stops:
+                    self._send(samples)
+            if stops != self._stops:  # Another thread asked for off meanwhile, and that wins.
+                self.off()
+
+        with self._off_on_fault():
+            self._despite_interruptions(attempt)
+
+    def _despite_interruptions(self, attempt: Callable[[], T]) -> T:
+        """Try again once, and then until `reconnect_s` is up."""
+        deadline_s = None
+        while True:
+            try:
+                return attempt()
+            except RadioInterrupted as error:
+                if deadline_s and time.monotonic() >= deadline_s:
+                    raise DeviceError(f"{error}. RF is off") from error
+                deadline_s = deadline_s or time.monotonic() + self._reconnect_s
 
     def _send(self, samples: Samples) -> None:
         was_on, self.rf_on = self.rf_on, True

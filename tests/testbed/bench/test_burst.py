@@ -27,7 +27,8 @@ from tests.sim_backend.signals import power_db
 
 SESSIONS = int(os.environ.get("FMOFDM_PLUTO_SESSIONS", 4))
 DIRECT = {"converter": None, "instruments.lo": None, "radio.carrier_hz": 2.4e9}
-BY_HAND = DIRECT | {"amplifier.bias": None, "instruments.supply": None}
+NO_SUPPLY = DIRECT | {"instruments.supply": None}
+BY_HAND = NO_SUPPLY | {"amplifier.bias": None}
 
 
 @contextmanager
@@ -111,6 +112,16 @@ def test_the_bias_goes_down_while_a_unit_that_lost_power_is_still_away():
             assert capture.result().gaps == 1
         assert still_on(emulation) >= {"pluto", "supply"}
         assert not emulation.bench.abuses
+
+
+@pytest.mark.parametrize("command", ["WRITEBUF", "READBUF"])
+def test_a_link_that_drops_after_every_reconnection_ends_the_run_with_its_cause(command):
+    with pluto_bench({"radio.reconnect_s": 0.3, "amplifier": None} | NO_SUPPLY) as emulation:
+        emulation.radio_server.inject("drop", command)
+        cause = f"{emulation.radio_server.uri} failed while .*the link dropped.*RF is off"
+        with pytest.raises(DeviceError, match=cause), Bench.open(emulation.config) as bench:
+            next(bench.run(1))
+        assert not still_on(emulation)
 
 
 def test_a_supply_that_will_not_go_down_stops_the_calibration():
