@@ -59,8 +59,14 @@ class AbuseLog:
         self._transistor = transistor
         self._lock = RLock()
         self.abuses: list[Abuse] = []
+        self.begin()
+
+    def begin(self) -> None:
+        """Start the record here."""
+        source = self._chain.source
+        self.abuses.clear()
         self.highest_output_dbm = -math.inf
-        self._inherited_dbm = chain.source.full_scale_dbm if chain.source else None
+        self._inherited_dbm = source.full_scale_dbm if source else None
         self._going_on = {abuse.kind for abuse in self._present()}
 
     def look(self) -> None:

@@ -91,6 +91,10 @@ class SimBench:
         """The amplifier's greatest mean output so far. It needs `limits.max_output_dbm`."""
         return self._log.highest_output_dbm
 
+    def begin_record(self) -> None:
+        """Count abuses from now, once a radio has joined the bench as its last user left it."""
+        self._log.begin()
+
     def record_burst(self, level_dbm: float, carrier_hz: float) -> None:
         """A radio has calibrated its transmitter, which put this out of its port."""
         self._log.record_burst(level_dbm, carrier_hz)

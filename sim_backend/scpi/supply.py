@@ -155,6 +155,8 @@ class EmulatedSupply(EmulatedInstrument):
         if not 0 <= value <= most.get(name, math.inf):
             raise ScpiError(-222)
         self._hold_charge()
+        if name in ("rise_s", "fall_s") and self.is_live(channel) == state.selected:
+            state.switched_at_s = -math.inf  # A new delay is for the next switching.
         ties = {"voltage_v": self._set_with, "selected": self._switched_with}
         for other in ties[name](channel) if name in ties else [channel]:
             if name == "selected" and self.channels[other].selected != value:

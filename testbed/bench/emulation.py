@@ -41,6 +41,7 @@ def emulate(config: BenchConfig) -> Iterator[Emulation]:
         if isinstance(server, BurstingServer):
             server.on_burst = bench.record_burst
         radio = radio.model_copy(update={"uri": server.uri if server else None})
+        bench.begin_record()
         yield Emulation(served.model_copy(update={"radio": radio}), bench, server)
 
 

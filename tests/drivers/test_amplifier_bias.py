@@ -2,18 +2,19 @@
 
 import os
 import threading
+import time
 
 import pytest
 from pydantic import ValidationError
 
-from drivers.amplifier import BiasSettings, CurrentLimitError
+from drivers.amplifier import BiasSettings, CurrentLimitError, GateError
 from drivers.device_errors import StateError
 from sim_backend.scpi.syntax import ScpiMessage
 from testbed.bench.devices import off, open_devices
 from testbed.bench.instruments import check_wiring
 from testbed.config.load import with_overrides
 from testbed_base.errors import DeviceError, InputError
-from tests.emulated import DIALECTS, amplifier_bench, emulated, start, still_on
+from tests.emulated import DIALECTS, TONE, amplifier_bench, emulated, start, still_on
 
 DRAIN, GATE = 1, 2
 
@@ -192,6 +193,22 @@ def test_tracking_that_only_a_knob_can_undo_is_refused_with_both_rails_off():
         with open_devices(emulation.config) as devices, pytest.raises(StateError, match="tracking"):
             start(devices, emulation.config)
         assert not any(line.endswith(" 1") for line in emulation.bench.servers["supply"].log)
+
+
+@pytest.mark.parametrize("asked", [True, False], ids=["at a reading", "with nobody asking"])
+def test_a_tripped_gate_takes_rf_and_the_drain_off_for_good(asked):
+    with emulated() as emulation, open_devices(emulation.config) as devices:
+        start(devices, emulation.config)
+        emulation.bench.instruments["supply"].trip(GATE)
+        if asked:
+            with pytest.raises(GateError, match=r"gives the gate .* channel 2 has tripped"):
+                devices.bias.measure()
+        while still_on(emulation):  # A failure is the test's time-out.
+            time.sleep(0.01)
+        for again in (lambda: devices.radio.transmit(TONE), lambda: devices.radio.capture(64)):
+            with pytest.raises(GateError):
+                again()
+        assert not still_on(emulation)
 
 
 def test_one_wrong_reading_of_a_rail_is_no_fault_wherever_it_falls():
