@@ -156,19 +156,26 @@ class Bias:
 
     def _check_gate(self, over: Event | None = None) -> None:
         """`over` is set once the rails are meant to move."""
-        gate = self._gate
-        if not gate or gate.is_at(reading := gate.confirmed()) or (over and over.is_set()):
-            return
-        cause = (
-            "it is at amplifier.bias.gate_limit_a"
-            if reading.current_a > _AT_LIMIT * gate.limit_a
-            else f"its channel {gate.channel} has tripped or was switched off"
-        )
-        self._gate_fault = (
-            f"{gate.describe(reading)}: {cause}. RF and the drain stay off; check the gate's "
-            "wiring and the amplifier before opening the bench again"
-        )
-        attempt_all([self.mute_rf, self.down], after=GateError(self._gate_fault))
+        if self._gate and (loss := self._loss_of(self._gate)) and not (over and over.is_set()):
+            self._gate_fault = (
+                f"{loss}. RF and the drain stay off; check the gate's supply, its wiring and the "
+                "amplifier before opening the bench again"
+            )
+            attempt_all([self.mute_rf, self.down], after=GateError(self._gate_fault))
+
+    def _loss_of(self, gate: Rail) -> str | None:
+        """How the gate has failed, if it has."""
+        try:
+            reading = gate.confirmed()
+        except DeviceError as error:
+            if gate.supply is self._drain.supply:
+                raise
+            return f"the gate cannot be read, and its supply may have lost power: {error}"
+        if gate.is_at(reading):
+            return None
+        if reading.current_a > _AT_LIMIT * gate.limit_a:
+            return f"{gate.describe(reading)}: it is at amplifier.bias.gate_limit_a"
+        return f"{gate.describe(reading)}: its channel {gate.channel} has tripped or is off"
 
     def _raise(self) -> None:
         drain, gate = self._drain, self._gate

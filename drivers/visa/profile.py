@@ -161,7 +161,7 @@ def load_profile(kind: Kind, path: Path) -> Profile:
     if base not in known:
         raise InputError(f"{path} needs based_on, which is one of: {', '.join(known)}")
     try:
-        profile = _derive(known[base], table | {"source": ""})
+        profile = _derive(_without_replaced_state(known[base], table), table | {"source": ""})
         for pattern in (profile.identity_pattern, *profile.limits):
             re.compile(pattern)
     except ValidationError as error:
@@ -174,6 +174,14 @@ def load_profile(kind: Kind, path: Path) -> Profile:
     if mistake := next(_mistakes(kind, profile), None):
         raise InputError(f"{path}: {mistake}")
     return profile
+
+
+def _without_replaced_state(base: Profile, table: dict[str, Any]) -> Profile:
+    """What is checked after a command may not suit its replacement, such as another channel's."""
+    commands = table.get("commands")
+    replaced = commands if isinstance(commands, dict) else {}
+    state = {group: each for group, each in base.state.items() if group not in replaced}
+    return base.model_copy(update={"state": state})
 
 
 def _mistakes(kind: Kind, profile: Profile) -> Iterator[str]:

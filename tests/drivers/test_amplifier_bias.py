@@ -222,3 +222,13 @@ def test_one_wrong_reading_of_a_rail_is_no_fault_wherever_it_falls():
                 assert emulation.bench.transistor.gain_factor() == 1
                 devices.bias.down()
         assert emulation.bench.abuses == []
+
+
+def test_a_gate_supply_that_stops_answering_counts_as_a_lost_gate():
+    changes = supplies("keysight", "keysight") | {"instruments.gate_supply.timeout_s": 0.5}
+    with emulated(changes=changes) as emulation, open_devices(emulation.config) as devices:
+        start(devices, emulation.config)
+        emulation.bench.servers["gate_supply"].inject("garble", "MEAS")
+        with pytest.raises(GateError, match="the gate cannot be read"):
+            devices.bias.measure()
+        assert not still_on(emulation)

@@ -69,3 +69,9 @@ def test_a_mistake_in_a_profile_is_named(tmp_path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=message):
         load_profile("generator", path)
+
+
+def test_a_replaced_command_is_not_held_to_the_state_of_the_one_it_replaces(tmp_path):
+    path = tmp_path / "second-channel.toml"
+    path.write_text('version = 1\nbased_on = "keysight-vxg"\ncommands.play = "SIGN2:STAT ON"')
+    assert load_profile("generator", path).state.keys() == {"always", "carrier_only"}
