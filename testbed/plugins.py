@@ -1,7 +1,7 @@
 """All that a plug-in needs to add a radio, its emulator or a waveform: see docs/plugins.md."""
 
 from drivers.description import RadioDriver, RadioKeys
-from drivers.radio import Capture, Radio, RadioSettings, Samples
+from drivers.radio import Capture, Radio, RadioInterrupted, RadioSettings, Samples, SelfCalibrating
 from sim_backend.description import RadioEmulator
 from testbed.waveform.description import Modulated, Waveform, seeded_points
 from testbed.waveform.keys import WaveformKeys
@@ -17,9 +17,11 @@ __all__ = [
     "Radio",
     "RadioDriver",
     "RadioEmulator",
+    "RadioInterrupted",
     "RadioKeys",
     "RadioSettings",
     "Samples",
+    "SelfCalibrating",
     "Waveform",
     "WaveformKeys",
     "seeded_points",

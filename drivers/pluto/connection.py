@@ -52,6 +52,10 @@ class PlutoConnection:
     def is_linked(self) -> bool:
         return self._link is not None
 
+    def check_open(self) -> None:
+        if self.closing.is_set():
+            raise self._closed()
+
     def once(self, operation: Callable[[], T]) -> T:
         """For opening: there is no second try, and a failure writes nothing."""
         try:
@@ -82,7 +86,7 @@ class PlutoConnection:
             return self._persist(operation, self.closing)
         except (OSError, Mismatch) as error:
             if self.closing.is_set():
-                raise DeviceError(f"the Pluto at {self._uri} has been closed") from None
+                raise self._closed() from None
             if self._reachable:
                 self.try_turning_off()
             state = "RF is off" if self.quiet else _MAY_BE_ON
@@ -119,6 +123,9 @@ class PlutoConnection:
                 or f"the Pluto at {self._uri} failed while turning RF off: {_explain(error)}. "
                 f"{_MAY_BE_ON}"
             ) from None
+
+    def _closed(self) -> DeviceError:
+        return DeviceError(f"the Pluto at {self._uri} has been closed")
 
     def _persist(self, operation: Callable[[], T], stop: threading.Event) -> T:
         """An outage has one deadline, which the shut-down that follows it shares."""

@@ -5,7 +5,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,10 +13,10 @@ import numpy as np
 from drivers.levels import checked_frame, level_warnings
 from drivers.pluto import faults, limits
 from drivers.pluto.connection import PlutoConnection
-from drivers.pluto.dropout import DropoutWatch, has_collapsed, steady_power
+from drivers.pluto.dropout import has_collapsed, steady_power
 from drivers.pluto.identity import identify
-from drivers.pluto.link import Link
 from drivers.pluto.options import PlutoOptions, check_uri
+from drivers.pluto.setup import InForce, PlutoSetup
 from drivers.radio import Capture, RadioInterrupted, RadioSettings, Samples
 from testbed_base.errors import DeviceError, InputError
 from testbed_base.warning import Code, CodedWarning, Warnings
@@ -25,22 +25,6 @@ T = TypeVar("T")
 
 # pyadi-iio's FIR filters are flat over this much of the sample rate.
 _FLAT_FRACTION = 0.9
-# Left to itself, the chip calibrates again this far from the last calibration.
-_CALIBRATION_REACH_HZ = 100e6
-
-
-@dataclass
-class _InForce:
-    """What has been asked of the unit over one link."""
-
-    link: Link | None = None
-    rate_hz: float | None = None
-    carrier_hz: float | None = None
-    calibrated_hz: float | None = None
-    rx_gain_db: float | None = None
-    frame: Samples | None = None
-    tx_gain_db: float | None = None
-    watch: DropoutWatch = field(default_factory=DropoutWatch)
 
 
 class PlutoRadio:
@@ -58,13 +42,6 @@ class PlutoRadio:
         self._options = options or PlutoOptions()
         self._connection = connection = PlutoConnection(self._uri, self._options)
         self._in_use = threading.Lock()
-        self._in_force = _InForce()
-        self._wanted: RadioSettings | None = None
-        self._frame: Samples | None = None
-        self._actual = RadioSettings(0, 0)
-        self._filter_hz = 0.0
-        self.before_calibrating: Callable[[], None] | None = None
-        self._announced = False
         try:
             connection.once(connection.link)
             connection.turn_off()
@@ -76,11 +53,20 @@ class PlutoRadio:
             raise
         # This also keeps libiio's objects from the collector, which frees them in a fatal order.
         self._finalizer = weakref.finalize(self, _close_abandoned, connection)
+        self._setup = PlutoSetup(connection, self._identity.limits.bandwidth_hz)
         self.serial = self._identity.serial
-        self._use_tdd = self._tdd_on_trial = self._options.tdd and self._identity.has_tdd
+        self._setup.use_tdd = self._tdd_on_trial = self._options.tdd and self._identity.has_tdd
         self._notices: list[CodedWarning] = []
         if self._options.tdd and not self._identity.has_tdd:
             self._do_without_tdd("has no usable TDD engine (it needs firmware 0.39)")
+
+    @property
+    def before_calibrating(self) -> Callable[[], None] | None:
+        return self._setup.before_calibrating
+
+    @before_calibrating.setter
+    def before_calibrating(self, protect: Callable[[], None] | None) -> None:
+        self._setup.before_calibrating = protect
 
     def describe(self) -> str:
         return str(self._identity)
@@ -88,18 +74,18 @@ class PlutoRadio:
     def configure(self, wanted: RadioSettings) -> RadioSettings:
         checked = self._identity.limits.check(wanted)
         with self._in_use:
-            previous, self._wanted = self._wanted, checked
+            previous, self._setup.wanted = self._setup.wanted, checked
             try:
-                self._run("taking its settings", self._bring_into_force)
+                self._run("taking its settings", self._setup.bring_into_force)
             except (DeviceError, InputError) as error:
-                self._wanted = previous
+                self._setup.wanted = previous
                 self._identity.limits.explain_refusal(wanted, error.__cause__)
                 raise
-            return self._actual
+            return self._setup.actual
 
     def calibrate(self) -> None:
         with self._in_use:
-            self._run("calibrating", lambda: self._bring_into_force(calibrated=True))
+            self._run("calibrating", lambda: self._setup.bring_into_force(calibrated=True))
 
     def transmit(self, samples: Samples) -> None:
         frame = checked_frame(samples)
@@ -107,10 +93,10 @@ class PlutoRadio:
         frame = np.tile(frame, 1 + len(frame) % 2)
         limits.check_buffer(len(frame), "a frame", "lower waveform.symbols")
         with self._in_use:
-            self._require_settings()
-            self._frame = frame
-            self._run("starting to transmit", self._bring_into_force)
-            if self._announced:
+            self._setup.require_settings()
+            self._setup.frame = frame
+            self._run("starting to transmit", self._setup.bring_into_force)
+            if self._setup.announced:
                 raise self._interruption("starting to transmit")
 
     def capture(self, n_samples: int) -> Capture:
@@ -123,7 +109,7 @@ class PlutoRadio:
             return self._read_while_sending(n_samples)
 
         with self._in_use:
-            self._require_settings()
+            self._setup.require_settings()
             capture = self._run("capturing", attempt)
             if capture is None:
                 raise self._interruption("capturing")
@@ -131,123 +117,56 @@ class PlutoRadio:
             return replace(capture, gaps=max(capture.gaps, int(attempts > 1)), warnings=warnings)
 
     def mute(self) -> None:
-        self._frame = None
+        self._setup.frame = None
         self._connection.turn_off()
 
     def close(self) -> None:
         if self._finalizer.detach():
-            self._frame = None
+            self._setup.frame = None
             self._connection.close()
-
-    def _require_settings(self) -> RadioSettings:
-        if self._connection.closing.is_set():
-            raise DeviceError(f"the Pluto at {self._uri} has been closed")
-        if self._wanted is None:
-            raise InputError("the Pluto has no settings; call configure first")
-        return self._wanted
 
     def _run(self, doing: str, operation: Callable[[], T]) -> T:
         def with_tdd_fallback() -> T:
             try:
                 return operation()
             except OSError as error:
-                on_trial = self._tdd_on_trial and self._frame is not None
+                on_trial = self._tdd_on_trial and self._setup.frame is not None
                 if not (on_trial and error.errno in (*faults.TIMED_OUT, faults.INVALID)):
                     raise
             self._do_without_tdd("did not start on its TDD engine")
             self._connection.drop()
             return operation()
 
-        self._announced = False
+        self._setup.announced = False
         try:
             return self._connection.run(doing, with_tdd_fallback)
         except BaseException:
-            self._frame, self._in_force = None, _InForce()
+            self._setup.frame, self._setup.in_force = None, InForce()
             raise
 
     def _do_without_tdd(self, reason: str) -> None:
-        self._use_tdd = self._tdd_on_trial = False
+        self._setup.use_tdd = self._tdd_on_trial = False
         self._notices.append(
             CodedWarning(
                 Code.NO_TDD, f"the Pluto {reason}, so the direct path marks each frame's start"
             )
         )
 
-    def _announce_calibration(self) -> None:
-        if self.before_calibrating and not self._announced:
-            self._frame = None
-            self._connection.try_turning_off()
-            self.before_calibrating()
-            self._announced = True
-
     def _interruption(self, doing: str) -> RadioInterrupted:
         fault = self._connection.survived
         cause = faults.explain(fault) if fault else "".join(self._notices[-1:]) or "it calibrated"
         return RadioInterrupted(f"the Pluto at {self._uri} failed while {doing}: {cause}")
 
-    def _bring_into_force(self, calibrated: bool = False) -> Link:
-        """Send whatever differs between what is wanted and what this link has been told."""
-        connection = self._connection
-        with connection.lock:
-            wanted = self._require_settings()
-            if not connection.is_linked:  # It may be restarting, and it calibrates as it boots.
-                self._announce_calibration()
-            link = connection.link()
-            if self._in_force.link is not link:
-                self._in_force = _InForce(link)
-            self._tune(link, wanted)
-            state = self._in_force
-            if state.calibrated_hz is None and (calibrated or self._frame is not None):
-                self._announce_calibration()
-                connection.quiet = False
-                link.calibrate()
-                state.calibrated_hz = wanted.carrier_hz
-            frame = self._frame
-            if connection.quiet:
-                state.frame = None
-
-            actual = replace(self._actual, occupied_bandwidth_hz=wanted.occupied_bandwidth_hz)
-            if state.rx_gain_db != wanted.rx_gain_db:
-                actual = replace(actual, rx_gain_db=link.set_rx_gain(wanted.rx_gain_db))
-                state.rx_gain_db, state.watch = wanted.rx_gain_db, DropoutWatch()
-            if frame is None:
-                actual = replace(actual, tx_gain_db=wanted.tx_gain_db)
-            else:
-                if state.frame is not frame:
-                    connection.quiet = False
-                    link.load(frame, actual.sample_rate_hz, self._use_tdd)
-                    state.frame, state.tx_gain_db = frame, None
-                if state.tx_gain_db != wanted.tx_gain_db:
-                    actual = replace(actual, tx_gain_db=link.set_tx_gain(wanted.tx_gain_db))
-                    state.tx_gain_db, state.watch = wanted.tx_gain_db, DropoutWatch()
-            self._actual = actual
-            return link
-
-    def _tune(self, link: Link, wanted: RadioSettings) -> None:
-        state, rate_hz, carrier_hz = self._in_force, wanted.sample_rate_hz, wanted.carrier_hz
-        if (state.rate_hz, state.carrier_hz) == (rate_hz, carrier_hz):
-            return
-        only_los = link.holds_calibration and state.rate_hz == rate_hz
-        calibrated_hz = state.calibrated_hz if only_los else None
-        if calibrated_hz is None or abs(carrier_hz - calibrated_hz) > _CALIBRATION_REACH_HZ:
-            calibrated_hz = None
-            self._announce_calibration()  # Whether the chip will wait is not known yet.
-        self._connection.quiet, self._in_force = False, _InForce(link)
-        widest_hz = self._identity.limits.bandwidth_hz
-        self._actual, self._filter_hz = link.tune(wanted, widest_hz, only_los)
-        calibrated_hz = calibrated_hz if link.holds_calibration else carrier_hz
-        self._in_force = _InForce(link, rate_hz, carrier_hz, calibrated_hz)
-
     def _read_while_sending(self, n_samples: int) -> Capture | None:
         """A signal may vanish by a changed setting, or with the transmit buffer's own socket."""
-        capture, state = self._read(n_samples), self._in_force
-        if capture is None or (frame := self._frame) is None:
+        capture, state = self._read(n_samples), self._setup.in_force
+        if capture is None or (frame := self._setup.frame) is None:
             return capture
         power = steady_power(capture.samples, len(frame))
         verdict = state.watch.judge(power)
         # A first capture has nothing to be compared with, so it may be noise alone.
         if verdict != "steady" and self._was_disturbed():
-            self._in_force = _InForce()
+            self._setup.in_force = InForce()
             return (again := self._read(n_samples)) and replace(again, gaps=1)
         if verdict != "collapsed":
             return capture
@@ -259,7 +178,7 @@ class PlutoRadio:
 
     def _was_disturbed(self) -> bool:
         with self._connection.lock:
-            if self._frame is None:  # It was muted meanwhile.
+            if self._setup.frame is None:  # It was muted meanwhile.
                 return False
             unit = self._connection.link().state
             changes = ", ".join(dict.fromkeys(unit.differences(unit.expected)))
@@ -274,10 +193,10 @@ class PlutoRadio:
     def _read(self, n_samples: int) -> Capture | None:
         """None if RF went off for a calibration."""
         with self._connection.lock:
-            link = self._bring_into_force()
-            if self._announced:
+            link = self._setup.bring_into_force()
+            if self._setup.announced:
                 return None
-            settings, state = self._actual, self._in_force
+            settings, state = self._setup.actual, self._setup.in_force
             time_s = time.monotonic()
             link.prepare_read(n_samples, settings.sample_rate_hz)
         samples = link.read(n_samples)
@@ -287,7 +206,7 @@ class PlutoRadio:
     def _doubts(self, samples: Samples, settings: RadioSettings) -> Warnings:
         span_db = limits.rx_gain_span_db(settings.carrier_hz)
         doubts = level_warnings(samples, settings, span_db)
-        flat_hz = min(self._filter_hz, _FLAT_FRACTION * settings.sample_rate_hz)
+        flat_hz = min(self._setup.filter_hz, _FLAT_FRACTION * settings.sample_rate_hz)
         if (settings.occupied_bandwidth_hz or 0) > flat_hz:
             doubts += (
                 CodedWarning(

@@ -68,6 +68,7 @@ class GuardedRadio:
         self._closing = RLock()
         self._settings: RadioSettings | None = None
         self._samples: Samples = np.zeros(0, np.complex64)
+        self._may_resume = False
         self._stops = 0
         self._watched_s = 0.0
         self.rf_on = False
@@ -126,7 +127,7 @@ class GuardedRadio:
                 persist(self._watch, self._reconnect_s)
                 self._watched_s = time.monotonic()
         except DeviceError as error:
-            self.fault = str(error)
+            self.fault, self._may_resume = str(error), False
             raise
         return capture
 
@@ -144,7 +145,7 @@ class GuardedRadio:
 
     @property
     def _is_interrupted(self) -> bool:
-        return self.rf_on and self._shield.interrupted
+        return self._may_resume and self._shield.interrupted
 
     def _capture(self, n_samples: int) -> Capture:
         stops, tries = self._stops, count()
@@ -196,7 +197,8 @@ class GuardedRadio:
             if not was_on:
                 self.off()
             raise
-        self._samples, self._watched_s, self.fault = samples, time.monotonic(), None
+        self._samples, self._may_resume = samples, True
+        self._watched_s, self.fault = time.monotonic(), None
 
     def _lowering(self) -> list[Callable[[], None]]:
         return [self._bias.down] if self._bias else []
@@ -213,6 +215,7 @@ class GuardedRadio:
         with uninterrupted():
             self._stops += 1
             my_turn = self._switching.acquire(timeout=_TURN_S)
+            self._may_resume = False
             try:
                 attempt_all(steps)
             except DeviceError as error:

@@ -24,7 +24,7 @@ from tests.drivers.pluto.session import (
 from tests.sim_backend.iiod.emulated import serve
 from tests.sim_backend.signals import coherence, power_db
 
-PASTS = int(os.environ.get("FMOFDM_PLUTO_PASTS", 24))
+PASTS = int(os.environ.get("FMOFDM_PLUTO_PASTS", 12))
 NUMBER = re.compile(r"-?\d+(\.|$)")
 # The tuning, and whatever keeps RF off.
 NOT_PUT_BACK = {

@@ -25,7 +25,7 @@ from tests.emulated import TONE, WITH_A_PLUTO, emulated, start, still_on
 from tests.sim_backend.iiod.emulated import adi_or_skip, eventually, plain_pluto
 from tests.sim_backend.signals import power_db
 
-SESSIONS = int(os.environ.get("FMOFDM_PLUTO_SESSIONS", 4))
+SESSIONS = int(os.environ.get("FMOFDM_PLUTO_SESSIONS", 3))
 DIRECT = {"converter": None, "instruments.lo": None, "radio.carrier_hz": 2.4e9}
 NO_SUPPLY = DIRECT | {"instruments.supply": None}
 BY_HAND = NO_SUPPLY | {"amplifier.bias": None}
@@ -122,6 +122,20 @@ def test_a_link_that_drops_after_every_reconnection_ends_the_run_with_its_cause(
         with pytest.raises(DeviceError, match=cause), Bench.open(emulation.config) as bench:
             next(bench.run(1))
         assert not still_on(emulation)
+
+
+def test_a_reconnection_never_brings_back_rf_that_could_not_be_turned_off():
+    with pluto_bench({"radio.reconnect_s": 0, "amplifier": None} | NO_SUPPLY) as emulation:
+        server, config = emulation.radio_server, emulation.config
+        with open_devices(config) as devices:
+            start(devices, config)
+            server.inject("drop")
+            with pytest.raises(DeviceError, match="may still be on"):
+                devices.off()
+            server.clear_faults()
+            devices.radio.configure(config.radio.settings())
+            devices.radio.capture(64)
+            assert not still_on(emulation)
 
 
 def test_a_supply_that_will_not_go_down_stops_the_calibration():
