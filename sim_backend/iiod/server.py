@@ -4,7 +4,9 @@ import socket
 from collections.abc import Callable
 from typing import Literal
 
-from sim_backend.chain import SimChain
+import numpy as np
+
+from sim_backend.chain import SimChain, Source
 from sim_backend.channel import load_kernel
 from sim_backend.faults import Faults
 from sim_backend.iiod.model import PlutoModel
@@ -13,6 +15,7 @@ from sim_backend.iiod.protocol import Conversation
 from sim_backend.iiod.refusal import EBUSY, EINVAL
 from sim_backend.iiod.unit import Unit
 from sim_backend.loopback import HOST, LoopbackServer
+from sim_backend.scene import Scene
 
 FaultKind = Literal["refuse", "busy", "silence", "late", "drop", "short"]
 
@@ -48,8 +51,8 @@ class IiodServer(Faults[FaultKind], LoopbackServer):
         past_seed: int | None = None,
     ) -> None:
         Faults.__init__(self)
-        # Otherwise the first capture could outlast a client's time-out.
         load_kernel()
+        _rehearse(chain.scene)
         self.on_burst: Callable[[float, float], None] | None = None
         self.unit = Unit(chain, model or PlutoModel(), self._burst)
         if past_seed is not None:
@@ -94,3 +97,10 @@ class IiodServer(Faults[FaultKind], LoopbackServer):
                     conversation.answer(line, _REFUSALS.get(fault or ""), short=fault == "short")
             finally:
                 conversation.end()
+
+
+def _rehearse(scene: Scene) -> None:
+    """Import and compile what this scene needs, or the first capture could outlast a time-out."""
+    chain, rate_hz, carrier_hz = SimChain(scene), 30.72e6, 2.45e9
+    chain.source = Source(np.ones(64, np.complex64), rate_hz, carrier_hz, full_scale_dbm=-30)
+    chain.digitise(chain.receive(1024, rate_hz, carrier_hz)[0], 0)
