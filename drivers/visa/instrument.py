@@ -105,8 +105,8 @@ class Instrument:
 
     @operation
     def inspect(self) -> list[str]:
-        """Tell in words of the last user's settings that a run would change. It only reads."""
-        return self._state.faults(self._profile.settings("always"), ("as found",))
+        """Name the last user's settings that a run would change. It only reads."""
+        return self._state.leftovers(self._profile.settings("always"), ("as found",))
 
     @operation
     def state_faults(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Brings an instrument's settings to those that its profile names, and back again."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from drivers.device_errors import StateError
 from drivers.visa.link import InstrumentLink, RefusedError
@@ -63,14 +63,11 @@ class KnownState:
 
     def faults(self, settings: NamedSettings, scope: Scope) -> list[str]:
         """Each setting that is wrong now, in words. Changes nothing."""
-        return [
-            self._describe(name, setting, reply)
-            for name, setting in settings
-            if setting.wanted
-            and setting.needed
-            and (reply := self._read(setting, scope)) is not None
-            and not setting.is_right(reply)
-        ]
+        return [self._describe(*wrong) for wrong in self._wrong(settings, scope)]
+
+    def leftovers(self, settings: NamedSettings, scope: Scope) -> list[str]:
+        """The same, each by its name alone."""
+        return [name for name, _, _ in self._wrong(settings, scope)]
 
     def restore(self) -> None:
         """Undo the changes, the latest first. What the instrument refuses stays in `changed`."""
@@ -117,3 +114,11 @@ class KnownState:
             f"{self._link.name} has the wrong {name}: {setting.query} gives {reply[:60]}, "
             f"not {setting.wanted[0] or 'nothing'}"
         )
+
+    def _wrong(
+        self, settings: NamedSettings, scope: Scope
+    ) -> Iterator[tuple[str, StateSetting, str]]:
+        for name, setting in settings:
+            reply = self._read(setting, scope) if setting.wanted and setting.needed else None
+            if reply is not None and not setting.is_right(reply):
+                yield name, setting, reply

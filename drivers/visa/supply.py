@@ -52,15 +52,15 @@ class Supply(Instrument):
 
     @operation
     def inspect(self, *channels: int) -> list[str]:
-        """Tell in words of what ties these channels to others, or delays them. It only reads."""
-        faults = [
-            fault
+        """Name what ties these channels to others, or delays them. It only reads."""
+        names = [
+            name
             for channel in filter(self._exists, channels)
-            for fault in self._state.faults(
+            for name in self._state.leftovers(
                 self._profile.settings("switching", channel=channel), self._select_channel(channel)
             )
         ]
-        return list(dict.fromkeys(faults))
+        return list(dict.fromkeys(names))
 
     @operation
     def isolate(self, channel: int) -> None:
@@ -131,11 +131,12 @@ class Supply(Instrument):
         return not self._may_be_on
 
     def _wrong_values(self) -> list[str]:
-        faults = self.inspect(*self._prepared)
+        faults = []
         for channel, values in self._prepared.items():
-            settings = self._profile.settings("output", **values)
-            faults += self._state.faults(settings, self._select_channel(channel))
-        return faults
+            scope = self._select_channel(channel)
+            for group in ("switching", "output"):
+                faults += self._state.faults(self._profile.settings(group, **values), scope)
+        return list(dict.fromkeys(faults))
 
     @operation
     def _switch(self, channel: int, on: bool) -> None:

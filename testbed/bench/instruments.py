@@ -31,6 +31,10 @@ class BenchInstruments:
         }
         self.generators = [generator for generator in (self.generator, self.lo) if generator]
 
+    def disconnect(self) -> None:
+        for instrument in self.instruments.values():
+            instrument.disconnect()
+
     def close(self) -> None:
         """Put back what we changed on each, and disconnect. Turning them off comes before this."""
         for instrument in self.instruments.values():
