@@ -81,17 +81,11 @@ def _columns(
 
     if len(places) > _MOST_COLUMNS and n_rows <= 3:  # MATLAB's row vectors
         return [Column(at, "", "", row, bool(row.imag.any())) for at, row in enumerate(values)]
-    names, units = _header([line for _, line in lines[:first]], dialect, len(pattern))
+    names, headings = _header([line for _, line in lines[:first]], dialect, len(pattern))
     last_row = [dialect.number(cell) for cell in dialect.split(lines[last][1])]
     written_complex = {at for at, value in enumerate(last_row) if isinstance(value, complex)}
     return [
-        Column(
-            at,
-            names[at],
-            f"{names[at]} {units[at]}",
-            each,
-            at in written_complex or bool(each.imag.any()),
-        )
+        Column(at, names[at], headings[at], each, at in written_complex or bool(each.imag.any()))
         for at, each in zip(places, values.T, strict=True)
     ]
 
@@ -113,7 +107,8 @@ def _check_titles(
         has_number = any(found) and not _is_comment(line)
         if has_number and is_past_header and len(cells) <= len(pattern):
             raise _bad_line(number, line, sum(pattern), request)
-        is_past_header |= len(cells) == len(pattern) and bool(iq_pairs(cells)) and not any(found)
+        is_header = len(cells) == len(pattern) and not any(found)
+        is_past_header |= is_header and bool(iq_pairs(cells) or _names_others(cells))
         decimals = [
             c for c, ok in zip(cells, found, strict=True) if ok and dialect.decimal_mark in c
         ]
@@ -141,8 +136,12 @@ def _bad_line(number: int, line: str, n_numbers: int, request: Request) -> Excep
     )
 
 
+def _names_others(row: list[str]) -> bool:
+    return all(map(is_other_quantity, row[-2:]))
+
+
 def _header(above: list[str], dialect: Dialect, width: int) -> tuple[list[str], list[str]]:
-    """The names, and the row of units that may follow them.
+    """The columns' names, and their headings.
 
     The names are the nearest line that has I and Q, else the first to name other quantities of the
     two nearest, else the nearest.
@@ -151,7 +150,15 @@ def _header(above: list[str], dialect: Dialect, width: int) -> tuple[list[str], 
     # R leaves out the name of its column of row numbers.
     fitting = [[""] * (width - len(row)) + row for row in rows if width - 1 <= len(row) <= width]
     named = [row for row in fitting if iq_pairs(row)]
-    named += [row for row in fitting[1::-1] if all(map(is_other_quantity, row[-2:]))]
-    blank = [""] * width
-    names = next(iter(named + [row for row in rows if len(row) == width]), blank)
-    return names, fitting[0] if fitting and fitting[0] != names and names != blank else blank
+    named += [row for row in fitting[1::-1] if _names_others(row)]
+    names = next(iter(named + [row for row in rows if len(row) == width]), [""] * width)
+
+    def is_text(row: list[str]) -> bool:
+        """A title such as `Rate (Hz),1e6` heads nothing."""
+        return all(dialect.number(cell) is None for cell in row)
+
+    nearest = rows[0] if rows else []
+    is_units = nearest != names and len(nearest) == width and " " not in "".join(nearest)
+    units = nearest if is_units and is_text(nearest) else [""] * width
+    headings = [f"{name} {unit}" for name, unit in zip(names, units, strict=True)]
+    return names, headings if is_text(names) else [""] * width

@@ -53,9 +53,9 @@ def refuse_foreign_text(text: str, request: Request) -> None:
         _octave_variables(text) > 1 or not re.search(r"^# columns: *[123]$", head, re.MULTILINE)
     ):
         raise request.error(_OCTAVE)
-    if re.search(r"^\s*# *[kmg]?hz\s+[syz]\s+(ma|db|ri)\b", head, re.MULTILINE | re.IGNORECASE):
+    if re.search(r"^[ \t]*# *[kmg]?hz\s+[syz]\s+(ma|db|ri)\b", head, re.MULTILINE | re.IGNORECASE):
         raise request.error("is a Touchstone file, not samples; `fmofdm calibrate loss` reads it")
-    unit = r"^\W*(x[ _-]?(axis )?units?\W+[kmg]?hz|y[ _-]?(axis )?units?\W+db)"
+    unit = r"^\W{0,4}(x[ _-]?(axis )?units?\W+[kmg]?hz|y[ _-]?(axis )?units?\W+db)"
     if re.search(unit, head, re.MULTILINE | re.IGNORECASE):
         raise request.error("is an analyser's trace of levels or frequencies; export I and Q")
 

@@ -33,11 +33,12 @@ def read_instrument_table(lines: list[Line], request: Request) -> Contents | Non
 
 
 def _key_and_value(line: str) -> tuple[str, str]:
-    """Both are empty for a row of numbers. A spreadsheet pads the line with empty cells."""
+    """Both are empty for a row of numbers."""
     match = _KEYED.fullmatch(line)
     if not match:
         return "", ""
-    return match[1], (match[3] or "").strip(' \t,;|=:"')
+    cells = Dialect(match[2], ".").split(match[3]) if match[2] else []
+    return match[1], cells[0] if cells else ""
 
 
 def _read_vsa(lines: list[Line], first_keys: list[str], request: Request) -> Contents:

@@ -13,12 +13,11 @@ from testbed_base.warning import Code
 
 def i_and_q(columns: list[Column], request: Request) -> np.ndarray:
     """Shape (rows, 2)."""
-    for column in columns:
-        if names.is_frequency(column.heading) and _is_axis(column):
-            raise request.error(
-                f"is a table against frequency ({excerpt(column.name)}), not I and Q against "
-                "time; export a capture"
-            )
+    if names.is_frequency(columns[0].heading) and _is_axis(columns[0]):
+        raise request.error(
+            f"is a table against frequency ({excerpt(columns[0].name)}), not I and Q against "
+            "time; export a capture"
+        )
     chosen = _named(columns, request) if request.variable else _found(columns, request)
     if len(chosen) == 1:
         return np.column_stack([chosen[0].values.real, chosen[0].values.imag])

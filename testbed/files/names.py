@@ -33,7 +33,7 @@ def iq_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def is_other_quantity(name: str) -> bool:
-    """ "I amplitude" and "Q phase" are I and Q, but "I (dB)" is not."""
+    """`I amplitude` and `Q phase` are I and Q, but `I (dB)` is not."""
     if _words(name) & (_IN_PHASE | _QUADRATURE):
         return _has(name, _DB, _DEGREES, _RADIANS)
     return _has(name, _MAGNITUDE, _ANGLE, _DEGREES, _RADIANS, _DB, _FREQUENCY, _OTHER)

@@ -1,7 +1,7 @@
 """Every command in the manual is parsed, has its bench and frame built and, if it can be, is run.
 
-A page's blocks of commands run in order in one folder, for two short CPIs. One is not run if it needs a
-device, never ends, or is slow; set FMOFDM_MANUAL=full to run the slow ones too.
+A page's blocks of commands run in order in one folder, for two short CPIs. One is not run if it
+needs a device, never ends, or is slow; set FMOFDM_MANUAL=full to run the slow ones too.
 """
 
 import itertools

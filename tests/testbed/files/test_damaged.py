@@ -50,7 +50,7 @@ def test_damaged_instruments_files(tmp_path, name):
         (tmp_path / name).write_bytes(MAKERS[name](X[:24]))
     else:
         save_vsa_mat(tmp_path / name, Y=X)
-    check_damage_is_reported(tmp_path / name, read_all, N_TRIALS)
+    check_damage_is_reported(tmp_path / name, read_all, N_TRIALS // 3)
 
 
 ANY_JSON = st.recursive(

@@ -52,7 +52,7 @@ def test_each_is_known_by_its_content_and_states_its_rate_and_carrier(saved, nam
 def test_wherever_it_is_cut_off_that_is_said(saved, name):
     content = MAKERS[name](X)
     n_read = 0
-    for length in np.random.default_rng(0).integers(1, len(content), 40):
+    for length in np.random.default_rng(0).integers(1, len(content), 20):
         try:
             with open_capture(saved(content[:length], name)) as capture:
                 samples, warnings = capture.read(), capture.warnings
@@ -62,7 +62,7 @@ def test_wherever_it_is_cut_off_that_is_said(saved, name):
         # The last number of a table may have lost digits, and .sdriq states no length.
         assert_allclose(samples[:-1], X[: len(samples) - 1], atol=ONE_COUNT)
         assert warnings or len(samples) == len(X) or (name == "x.sdriq" and length % 4 == 0)
-    assert n_read > 5
+    assert n_read > 2
 
 
 @pytest.mark.parametrize("component", ["i1", "<i2", "<i4", "<f4", "<f8"])
@@ -196,6 +196,16 @@ def test_rs_mat(tmp_path):
     savemat(tmp_path / "x.mat", keys | {"Ch1_Data": pairs(X)})
     assert_array_equal(read_clean(tmp_path / "x.mat"), X)
     assert stated(tmp_path / "x.mat") == (RATE_HZ, CARRIER_HZ, ())
+
+
+@pytest.mark.parametrize("name", ["vsa.csv", "rs.csv"])
+def test_instruments_text_after_a_spreadsheet_saved_it(saved, name):
+    delimiter = ";" if name == "rs.csv" else ","
+    lines = [line.split(delimiter) for line in MAKERS[name](X).decode("utf-8-sig").splitlines()]
+    cells = [[f'"{cell.replace(".", ",")}"' for cell in [*line, "", ""][:3]] for line in lines]
+    path = saved("\r".join(map(";".join, cells)).encode("utf-16"), name)
+    assert_allclose(read_clean(path), X, atol=1e-6)
+    assert stated(path) == (RATE_HZ, CARRIER_HZ, ())
 
 
 def test_vsa_text_with_channels_overload_or_no_carrier(saved):

@@ -112,6 +112,7 @@ def test_doubts(tmp_path, lines, doubt, expected):
         ([*ROWS[:5], "0.1,", *ROWS], "line 6"),
         ([*ROWS[:5], "0,1,0.2", *ROWS], "line 6"),
         (["I,Q", "0.1,#N/A", *ROWS], "line 2"),
+        (["Mag,Phase (deg)", ",0.1", *ROWS], "line 2"),
         (["I,Q", ",0.1", *ROWS], "line 2"),
         (["I,Q", "n/a,0.1", *ROWS], "line 2"),
         ([*ROWS[:5], "#DIV/0!,0.1", *ROWS], "line 6"),
