@@ -75,12 +75,16 @@ def _objection(first: np.ndarray, second: np.ndarray) -> Objection | None:
 def _lesser_objection(a: np.ndarray, b: np.ndarray) -> Objection | None:
     """For an angle with no telling range: it is unwrapped, or keeps to part of the circle."""
     is_offset_binary = abs(a.mean() - b.mean()) < 0.1 * a.mean() and _is_whole(b)
-    if _has_one_sign(a) and b.std() > _UNLIKE_SPREADS * a.std() and not is_offset_binary:
+    if b.std() > _UNLIKE_SPREADS * a.std() and not is_offset_binary:
         step = np.abs(np.diff(b)).max()
         is_unwrapped = any(2 * step <= turn < np.ptp(b) / 2 for _, turn in _TURNS)
-        return Objection(_POLAR, not np.ptp(a) or (is_unwrapped and not _is_whole(b)))
-    is_wide = any(np.ptp(shares) > 0.3 for shares in _shares_of_a_turn(b))
-    if is_wide and _has_one_sign(a) and not _is_whole(b):
+        # Beside a constant envelope, floats beyond full scale can only be an angle.
+        is_angle = is_unwrapped or (np.ptp(a) < 1e-4 * abs(a.mean()) and np.abs(b).max() > 1)
+        is_angle = is_angle and not _is_whole(b)
+        if is_angle or _has_one_sign(a):
+            return Objection(_POLAR, is_angle and _has_one_sign(a))
+    widest = max(map(np.ptp, _shares_of_a_turn(b)), default=0)
+    if widest > (0.3 if _has_one_sign(a) else 0.8) and not _is_whole(b):
         return Objection(_POLAR, False)
     return Objection("a level in dB and another value", False) if _is_db(a) and np.ptp(b) else None
 
@@ -129,13 +133,13 @@ def _shares_of_a_turn(values: np.ndarray) -> list[np.ndarray]:
 
 
 def _is_angle(values: np.ndarray, other: np.ndarray) -> bool:
-    """Whether they fill one turn to its ends, either evenly or beside a magnitude."""
+    """Whether they fill one turn to its ends, evenly or very closely."""
     n, is_magnitude = len(values), _has_one_sign(other)
     for shares in _shares_of_a_turn(values):
         gap = max(shares[0], 1 - shares[-1])
         unevenness = np.abs(shares - np.linspace(0, 1, n)).max()
         is_even = unevenness < 0.05 + 1.5 / np.sqrt(n) and gap < 0.002 + 6 / n
-        # A level in dB may have either sign, and then it takes more rows to be sure.
-        if (is_even or gap < 0.01) if is_magnitude else (is_even and n > 200):
+        # A level in dB may have either sign, and then it takes more to be sure.
+        if (is_even or gap < 0.01) if is_magnitude else (n > 200 and (is_even or gap < 0.002)):
             return True
     return False

@@ -204,6 +204,7 @@ def _finish(
         metadata=contents.metadata,
         warnings=tuple(dict.fromkeys(request.warnings)),
         _store=store,
+        is_scale_guessed=full_scale is None,
     )
 
 

@@ -56,6 +56,7 @@ class SampleFile:
         segments: One for each SigMF capture that has samples; one in all for other formats.
         runs: The segments, joined where neither a gap nor a retune lies between them.
         metadata: SigMF's global object.
+        is_scale_guessed: Whether `full_scale` was inferred from the values.
     """
 
     path: Path
@@ -68,6 +69,7 @@ class SampleFile:
     metadata: Mapping[str, Any]
     warnings: Warnings
     _store: Store = field(repr=False)
+    is_scale_guessed: bool = False
 
     @property
     def carrier_hz(self) -> float | None:

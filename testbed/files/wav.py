@@ -29,6 +29,8 @@ _COMPONENTS = {
     (_FLOAT, 8): "<f8",
 }
 _SEE_DS64 = 0xFFFFFFFF
+_HIGHEST_CARRIER_HZ = 10**11
+_ROUND_HZ = 100_000
 _MOST_CHUNKS = 1000
 _MOST_CHUNK_BYTES = 2**16
 
@@ -128,4 +130,14 @@ def _carrier_hz(auxi: bytes, request: Request) -> float | None:
     text = auxi.replace(b"\0", b"").decode("latin-1")
     if re.search(r"<\?xml|<SDR-XML", text):
         return request.positive(dict(re.findall(r'(\w+)="([^"]*)"', text)), "RadioCenterFreq", "Hz")
-    return float(int.from_bytes(auxi[32:36], "little")) or None if len(auxi) >= 36 else None
+    stored_hz = int.from_bytes(auxi[32:36], "little") if len(auxi) >= 36 else 0
+    # A higher carrier is stored modulo 2^32, which shows if the true one is a round number.
+    for carrier_hz in range(stored_hz + 2**32, _HIGHEST_CARRIER_HZ, 2**32):
+        if stored_hz % 1000 and not carrier_hz % _ROUND_HZ:
+            request.warn(
+                Code.FILE_LAYOUT_GUESSED,
+                f"its carrier of {stored_hz:,} Hz is taken for {carrier_hz:,} Hz, which does not "
+                "fit its header; if that is wrong, state it with --carrier",
+            )
+            return float(carrier_hz)
+    return float(stored_hz) or None

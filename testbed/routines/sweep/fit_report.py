@@ -48,7 +48,9 @@ def common_rate_hz(sent: SampleFile, received: SampleFile) -> float:
 
 def file_warnings(sent: SampleFile, received: SampleFile) -> list[CodedWarning]:
     warnings = [*sent.warnings, *received.warnings]
-    if sent.datatype == received.datatype and sent.full_scale != received.full_scale:
+    # Scales that the files state, such as an analyser's volts, are right to differ.
+    is_guessed = any(file.is_scale_guessed and file.full_scale != 1 for file in (sent, received))
+    if is_guessed and sent.datatype == received.datatype and sent.full_scale != received.full_scale:
         warnings.append(
             CodedWarning(
                 Code.SCALES_DIFFER,

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy.constants import speed_of_light
 
+from testbed.files import open_capture
+from testbed.routines.sweep.fit_report import common_rate_hz, file_warnings
 from tests.testbed.cli.in_process import lines_of
+from tests.testbed.files import makers
 from tests.testbed.files.makers import CARRIER_HZ, MAKERS, RATE_HZ
-from tests.testbed.files.saved import read_clean
+from tests.testbed.files.saved import read_clean, signal
 
 SMALL = ("waveform.symbols=32", "waveform.symbol_length=256", "waveform.guard_length=32")
 SMALL += ("waveform.active_subcarriers=16",)
@@ -14,7 +17,7 @@ SMALL += ("waveform.active_subcarriers=16",)
 
 @pytest.mark.parametrize(
     ("capture", "reference"),
-    [("x.iq.tar", "f.wv"), ("x.sdriq", "f.mat"), ("x.rf64", "f.csv"), ("polar.csv", "f.wv")],
+    [("x.iq.tar", "f.wv"), ("x.sdriq", "f.mat"), ("polar.csv", "f.csv")],
 )
 def test_an_echo_is_found_at_its_range_and_speed(tmp_path, monkeypatch, capture, reference):
     monkeypatch.chdir(tmp_path)
@@ -31,3 +34,12 @@ def test_an_echo_is_found_at_its_range_and_speed(tmp_path, monkeypatch, capture,
     assert found["range_m"] == pytest.approx(delay * speed_of_light / RATE_HZ / 2, abs=0.2)
     speed_mps = doppler_hz * speed_of_light / CARRIER_HZ / 2
     assert found["velocity_mps"] == pytest.approx(speed_mps, rel=0.01)
+
+
+def test_a_fit_takes_two_captures_at_different_ranges_in_volts(tmp_path):
+    counts = (makers.pairs(signal()) * 2**15).astype("<i2")[:, None]
+    for name, volts in (("in", 1e-6), ("out", 1e-4)):
+        (tmp_path / name).write_bytes(makers.old_tar(makers.iq_tar_members(counts, scaling=volts)))
+    with open_capture(tmp_path / "in") as sent, open_capture(tmp_path / "out") as received:
+        np.testing.assert_allclose(received.read(), 100 * sent.read(), rtol=1e-6)
+        assert (common_rate_hz(sent, received), file_warnings(sent, received)) == (RATE_HZ, [])

@@ -153,6 +153,13 @@ def test_the_carrier_from_sdr_console_even_after_the_samples(saved):
     assert stated(saved(makers.wav(X, before=b""))) == (RATE_HZ, None, ())
 
 
+@pytest.mark.parametrize("carrier_hz", [433_920_123, 4_200_000_000, 5_800_000_000, 28_050_100_000])
+def test_a_carrier_that_overflowed_its_32_bits(saved, carrier_hz):
+    auxi = makers.chunk(b"auxi", bytes(32) + struct.pack("<I", carrier_hz % 2**32) + bytes(128))
+    doubts = ("file-layout-guessed",) * (carrier_hz > 2**32)
+    assert stated(saved(makers.wav(X, before=auxi))) == (RATE_HZ, carrier_hz, doubts)
+
+
 def test_a_wav_that_was_never_closed_or_went_through_a_pipe(saved):
     header, data = makers.wav(X).split(b"data")
     for n_bytes in (0, 400):

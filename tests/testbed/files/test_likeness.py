@@ -1,7 +1,5 @@
 """Columns that are not I and Q are never taken for them, and I and Q are never refused."""
 
-import os
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,7 +11,7 @@ from tests.testbed.files.makers import rows
 from tests.testbed.files.saved import read_clean, read_doubted, signal
 from tests.testbed.files.test_table import table
 
-N_TRIALS = int(os.environ.get("FMOFDM_LIKENESS_TRIALS", 8))
+N_TRIALS = 8
 X = signal(300) * np.random.default_rng(0).uniform(0.2, 1, 300)
 MAGNITUDE, DB, RAD, DEG = abs(X), 20 * np.log10(abs(X)), np.angle(X), np.angle(X, deg=True)
 
