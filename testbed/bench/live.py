@@ -14,6 +14,7 @@ from testbed.bench.acquisition.loop import Loop
 from testbed.bench.acquisition.processing import Job, ProcessingSetup, ReferenceFrame, pool_for
 from testbed.bench.corrections.apply import stored_calibrations
 from testbed.bench.devices import Devices, open_devices
+from testbed.bench.output_limit import check_output_limit
 from testbed.config.bands import check_bands
 from testbed.config.load import load_config, split_override, with_overrides
 from testbed.config.schema import BenchConfig
@@ -249,6 +250,9 @@ def _set_up(
     devices: Devices, config: BenchConfig, before: ProcessingSetup | None
 ) -> ProcessingSetup:
     """Set the radio and build the processing for `config`, keeping what `before` shares with it."""
+    calibrations = stored_calibrations(config, devices.serial)
+    if config.amplifier and calibrations:  # Before the gain is set, since RF may be on.
+        check_output_limit(config, calibrations, frame_for(config).samples)
     old = before.config if before else None
     same = old and (old.waveform, old.radio) == (config.waveform, config.radio)
     if before and same and before.frame and before.frame.waveform.seeded:  # A file may change.
@@ -261,5 +265,4 @@ def _set_up(
         config.receiver.model_copy(update={"sync": config.receiver.sync or devices.default_sync}),
         before.receivers if before else None,
     )
-    calibrations = stored_calibrations(config, devices.serial)
     return ProcessingSetup(receivers, settings, config.tracker, calibrations, frame, config)

@@ -7,6 +7,7 @@ import time
 import pytest
 
 from calibration.store import Calibrations
+from testbed import Bench
 from testbed.bench.corrections import storage
 from testbed.config.load import with_overrides
 from testbed.routines.calibrate.loss import store_loss
@@ -43,15 +44,19 @@ def test_a_current_limit_keeps_the_powers_below_it_and_turns_nothing_on_again(tm
     assert Calibrations.load(tmp_path / "c.json").entries().keys() == {"power"}
 
 
-def test_the_other_calibrations_keep_the_output_limit():
+def test_the_other_calibrations_and_a_run_keep_the_output_limit():
     with emulated(changes=DIRECT | {"radio.tx_gain_db": -10}) as emulation:
         config = emulation.config
         with pytest.raises(DeviceError, match=r"cannot be reached.*max_output_dbm"):
             calibrate_response(config, Guide())
-        calibrate_power(with_overrides(config, {"instruments.power_meter.averages": 1}), Guide())
+        calibrate_power(config, Guide())
         unmetered = with_overrides(config, {"instruments.power_meter": None})
         with pytest.raises(InputError, match=r"by the power calibration.*gives (39|40)\.\d dBm"):
             calibrate_range(unmetered, Guide(), cable_m=30)
+        with Bench.open(with_overrides(config, {"radio.tx_gain_db": -40})) as bench:
+            for _ in bench.run(frames=1):
+                with pytest.raises(InputError, match="by the power calibration"):
+                    bench.set({"radio.tx_gain_db": -30})
         assert emulation.bench.highest_output_dbm <= 15
 
 
