@@ -63,7 +63,8 @@ def test_both_run_and_their_recording_opens_without_them(installed, served, tmp_
     with Replay.open(tmp_path) as replay:
         assert [each.code for each in replay.warnings] == ["plugin-absent"] * 2
         replayed = [(each.range_m, each.velocity_mps) for each in replay.result_at(0).detections]
-    assert replayed == found
+    # Another process may have planned its transforms differently, which changes the rounding.
+    assert np.ravel(replayed) == pytest.approx(np.ravel(found), abs=1e-4)
 
 
 def test_doctor_examines_the_radio_and_names_the_broken_package(installed, served):
