@@ -40,7 +40,7 @@ def random_grid(rng):
     rate_hz = log_uniform(rng, 1e6, 500e6)
     length = int(rng.choice([64, 128, 256, 512, 1024, 2048, 4096, rng.integers(100, 3000)]))
     waveform = WaveformSettings(
-        kind=rng.choice(["fm-ofdm", "ce-ofdm", "cp-ofdm"]),
+        kind=rng.choice(["fm-ofdm", "fm-ofdm", "ce-ofdm", "cp-ofdm", "dft-s-ofdm", "chirp"]),
         symbol_length=length,
         guard_length=0 if rng.random() < 0.25 else int(length * log_uniform(rng, 1 / 32, 1 / 2)),
         symbols=int(log_uniform(rng, 8, 200)),
@@ -54,19 +54,18 @@ def random_grid(rng):
 
 
 def foreign_frame(rng, kind, waveform, bandwidth):
-    length, symbols = waveform.symbol_length, waveform.symbols
-    if kind == "dft-s-ofdm":
-        count = max(round(bandwidth * length), 4)
-        spectra = np.zeros((symbols, length), complex)
-        points = rng.choice([1, 1j, -1, -1j], (symbols, count))
-        spectra[:, np.arange(count) - count // 2] = np.fft.fft(points)
-        bodies = np.fft.ifft(spectra)
-    else:
-        rate = rng.choice([-1, 1]) * bandwidth / length
-        chirp = np.exp(1j * np.pi * rate * (np.arange(length) - length / 2) ** 2)
-        bodies = np.tile(chirp, (symbols, 1))
-    guards = bodies[:, length - waveform.guard_length :] * (kind != "pulsed chirp")
-    return np.hstack([guards, bodies])
+    """A chirp either way, with a prefix or a silent guard, or noise in a band off centre."""
+    length, guard = waveform.symbol_length, waveform.guard_length
+    if kind == "noise":
+        shape = (waveform.symbols, length + guard)
+        white = rng.standard_normal(2 * np.prod(shape)).view(complex)
+        centre = rng.uniform(-1, 1) * (1 - bandwidth) / 4
+        band = np.abs(np.fft.fftfreq(white.size) - centre) < bandwidth / 2
+        return np.fft.ifft(white * band).reshape(shape)
+    rate = rng.choice([-1, 1]) * bandwidth / length
+    chirp = np.exp(1j * np.pi * rate * (np.arange(length) - length / 2) ** 2)
+    symbol = np.append(chirp[length - guard :] * (kind == "plain chirp"), chirp)
+    return np.tile(symbol, (waveform.symbols, 1))
 
 
 def random_bench(rng, most_samples=400_000, **fixed):
@@ -82,8 +81,8 @@ def random_bench(rng, most_samples=400_000, **fixed):
         except (InputError, ValueError):
             continue  # The product refuses this one.
     kind, frame = waveform.kind, grid.frame
-    if rng.random() < 0.3:
-        kind = rng.choice(["chirp", "pulsed chirp", "dft-s-ofdm"])
+    if rng.random() < 0.15:
+        kind = rng.choice(["plain chirp", "pulsed chirp", "noise"])
         frame = foreign_frame(rng, kind, waveform, b99_hz / rate_hz)
     gate_m = C_MPS / (2 * rate_hz) * log_uniform(rng, 8, min(period / 2, 600))
     drawn = {

@@ -8,15 +8,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.radio import Samples
 from testbed.radar.dsp import doppler
 from testbed.radar.dsp.interpolation import HALF_WIDTH, refine_peak
 from testbed.radar.front_end.reference import Reference
+from testbed_base.arrays import Complex
 
 # Clocks 60 ppm apart slip by a sample within the first. The second is for a weak path.
 _EXCERPT_SAMPLES = (2**14, 2**17)
 _TIMINGS_TRIED = 4
+_RIDGE = 0.4
+_RIDGE_STEPS = 40
 _FALSE_LOCK_PROBABILITY = 1e-7
 # Against the strongest path, and above its sidelobes.
 _WEAKEST_DIRECT_PATH = 0.12
@@ -70,7 +74,9 @@ class OffsetSearch:
     def _timings(self, excerpt: Samples) -> list[int]:
         products = excerpt * np.roll(excerpt, self._delay).conj()
         products[: self._delay] = 0
-        magnitude = np.abs(np.fft.ifft(self._folded_spectrum(products) * self._products))
+        magnitude = np.abs(
+            np.fft.ifft(_folded_spectrum(products, len(self._template)) * self._products)
+        )
         starts = []
         for _ in range(_TIMINGS_TRIED):
             starts.append(int(magnitude.argmax()))
@@ -112,32 +118,36 @@ class OffsetSearch:
 
         A chirp that is off by one of those looks almost like a delayed one: only its ends differ.
         """
-        reference = self._reference
-        turned = excerpt * np.exp(-2j * np.pi * cycles * np.arange(len(excerpt)))
-        spectrum = self._folded_spectrum(turned.astype(np.complex64))
-        matched = np.fft.fft(self._template).conj()
+        period = self._reference.period
+        # Without their constant turn, the symbols repeat exactly and can be summed.
+        turn = np.angle(np.vdot(np.roll(self._template, period), self._template)) / period
+        spectrum, matched = (
+            _folded_spectrum(part * np.exp(-1j * step_rad * np.arange(len(part))), period)
+            for part, step_rad in (
+                (excerpt, turn + 2 * np.pi * cycles),
+                (self._template[:period], turn),
+            )
+        )
         slope = 2j * np.pi * np.fft.fftfreq(len(matched))
 
         def peak(shift: int) -> tuple[float, int, int]:
-            product = np.roll(spectrum, -shift * reference.symbols) * matched
+            product = np.roll(spectrum, -shift) * matched.conj()
             correlation = np.fft.ifft(product).astype(np.complex64)
             start = int(np.abs(correlation).argmax())
             taps = start + np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
             fraction, _ = refine_peak(correlation.take(taps, mode="wrap")[None])
             return float(np.abs(product @ np.exp(slope * (start + fraction)))), shift, start
 
-        best = peak(0)
-        stride = 1 << int(reference.period / self._reference.cell_lags / 4).bit_length()
-        while stride:
-            nearby = max(peak(best[1] - stride), peak(best[1] + stride))
-            best, stride = (nearby, stride) if nearby > best else (best, stride // 2)
-        return cycles + best[1] / reference.period, best[2]
+        best, beside = peak(0), max(peak(-1), peak(1))
+        if beside[0] > _RIDGE * best[0]:
+            # A prefix makes the ridge ripple, so it cannot be climbed.
+            best = max(map(peak, range(-_RIDGE_STEPS, _RIDGE_STEPS + 1)))
+        return cycles + best[1] / period, best[2]
 
-    def _folded_spectrum(self, values: Samples) -> Samples:
-        """The spectrum of the sum of the frame-long pieces of `values`."""
-        size = len(self._template)
-        pieces = np.pad(values, (0, -len(values) % size)).reshape(-1, size)
-        return np.asarray(np.fft.fft(pieces.sum(axis=0)))
+
+def _folded_spectrum(values: NDArray[np.complexfloating], length: int) -> Complex:
+    """The spectrum of the sum of the pieces of `values`, each `length` long."""
+    return np.fft.fft(np.pad(values, (0, -len(values) % length)).reshape(-1, length).sum(axis=0))
 
 
 def _quietest_stretch(samples: Samples, length: int) -> int:
