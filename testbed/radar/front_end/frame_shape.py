@@ -13,6 +13,8 @@ _CARRIER_RATIO = 4.0
 # Symbols are slices of a sweep when this share of the spectrum's variance lies between them.
 _SLICED_SHARE = 0.15
 _WHOLE_SHARE = 0.03
+_SURE_SHARE = 0.7
+_CHANCE_MARGIN = 4.0
 
 
 def symbol_spectrum(frame: Samples) -> Real:
@@ -69,7 +71,12 @@ def in_whole_sweeps(frame: Samples) -> Samples:
         apart = np.sum(np.abs(turn) ** 2 / (energy + 1e-30)) - overall
         return float(apart / max(energies.sum() - overall, 1e-6 * overall))
 
-    if share_between(len(frame)) < _SLICED_SHARE:
+    if (share := share_between(len(frame))) < _SLICED_SHARE:
+        return frame
+    # Random data moves the mean frequency too, by a share of about one over a symbol's cells.
+    if share < min(
+        _CHANCE_MARGIN * cell_lags(symbol_spectrum(frame)) / frame.shape[1], _SURE_SHARE
+    ):
         return frame
     divisors = (count for count in range(len(frame) // 2, 1, -1) if len(frame) % count == 0)
     return frame.reshape(next((n for n in divisors if share_between(n) < _WHOLE_SHARE), 1), -1)
