@@ -50,7 +50,7 @@ class Banner(QFrame):
 
     def show_warning(self, text: str) -> None:
         """Like a notice, but it stays until it is dismissed."""
-        self.show_notice(text)
+        self.show_notice(f"Warning: {text}")
         self._timer.stop()
 
     def clear(self) -> None:

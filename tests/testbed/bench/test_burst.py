@@ -42,7 +42,8 @@ def crash_with_the_bias_up(emulation):
     rack = BenchInstruments(emulation.config)
     rack.bias.up()
     rack.bias._watch_over.set()  # Its thread would die with the program.
-    rack.disconnect()
+    for instrument in rack.instruments.values():
+        instrument.disconnect()
     assert "supply" in still_on(emulation)
 
 

@@ -81,3 +81,10 @@ def test_raw_samples_are_judged_where_they_lie_in_the_air(sideband):
         with pytest.raises(InputError, match="allowed_bands_hz"):
             radio.configure(replace(wanted, carrier_hz=28.09e9))
         assert devices.chain.tap("amplifier_out").carrier_hz == 28e9
+
+
+def test_a_sweep_outside_the_bands_is_refused(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    settings = ["--set=radio.driver=sim", "--set=radio.allowed_bands_hz=[[27.5e9, 28.02e9]]"]
+    assert run_command(["pa", "sweep", "-b", "pa-bench", "-y", "-o", "out", *settings]) == 2
+    assert "outside radio.allowed_bands_hz" in capsys.readouterr().err
