@@ -44,7 +44,8 @@ def _key_and_value(line: str) -> tuple[str, str]:
 def _read_vsa(lines: list[Line], first_keys: list[str], request: Request) -> Contents:
     """Each channel's rows follow a line with its name, which scripts leave out for one channel."""
     starts = [at for at, key in enumerate(first_keys) if VSA_SAMPLES.fullmatch(key)]
-    first = starts[0] if starts else 1 + max(n for n, k in enumerate(first_keys) if KEY.match(k))
+    last_key = max(at for at, key in enumerate(first_keys) if KEY.match(key))
+    first = starts[0] if starts else [*first_keys, ""].index("", last_key)
     keys: dict[str, str] = {}
     rows: list[Line] = []
     channels: dict[str, tuple[list[Line], int | None]] = {} if starts else {"Y": (rows, None)}

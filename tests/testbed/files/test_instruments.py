@@ -247,6 +247,7 @@ REFUSALS = {
     "zipped.mat": (gzip.compress(OCTAVE.encode()), "Octave.*-v7"),
     "binary.mat": (b"Octave-1-L\0" + X.tobytes(), "Octave.*-v7"),
     "spectrum.csv": (makers.vsa_text(X, XDomain=1), "not against time"),
+    "header.csv": (makers.vsa_text(X).partition(b":32")[0], "no numbers"),
     "trace.dat": (b"Type;FSW-26;\ny-Unit;dBm;\n" + b"1.5;-70.5;-80.25\n" * 99, "trace"),
     "x.s1p": (b"# GHz S RI R 50\n" + b"1.5 0.5 0.25\n" * 99, "Touchstone"),
     "secret.wv": (makers.wv(X).replace(b"{WAVEFORM-1201", b"{WWAVEFORM-1201"), "encrypted"),
