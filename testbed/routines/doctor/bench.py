@@ -17,7 +17,7 @@ from testbed.bench.emulation import serve_instruments
 from testbed.bench.instruments import BenchInstruments, check_wiring
 from testbed.bench.live import frame_for
 from testbed.config.schema import BenchConfig
-from testbed.routines.doctor.diagnosis import Diagnosis, probe
+from testbed.routines.doctor.diagnosis import Diagnosis, probe, with_remedy
 from testbed.waveform.frame import make_frame
 from testbed_base.errors import InputError
 
@@ -39,7 +39,10 @@ def check_devices(config: BenchConfig) -> Iterator[Diagnosis]:
             yield Diagnosis("radio", "ok", "simulated, as is any instrument: nothing is contacted")
             try:
                 bench, config = serve_instruments(config)
-            except InputError:  # The frequency plan, which has had its diagnosis.
+            except InputError as error:
+                plan = config.converter and probe("converter", partial(_plan, config))
+                if not plan or plan.status != "fault":  # Else it has had its diagnosis.
+                    yield with_remedy("instruments", "fault", str(error))
                 return
             stack.enter_context(closing(bench))
         elif config.radio.description.is_device:
@@ -103,7 +106,7 @@ def _instrument(config: BenchConfig, rack: BenchInstruments, role: Role) -> str 
     elif isinstance(instrument, Analyser) and is_the_receiver and not instrument.has_iq:
         raise InputError(f"{found}, has no IQ capture; use it beside a radio, such as a Pluto")
     if leftovers:
-        found += f" (a run will undo this: {', '.join(leftovers)})"
+        found += f" (a run will set right: {', '.join(leftovers)})"
     if left_on:
         return Diagnosis(ROLE_NAMES[role], "warning", f"{found}, has {left_on} on", _LEFT_ON)
     return found

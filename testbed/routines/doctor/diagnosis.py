@@ -27,14 +27,14 @@ def probe(
     try:
         found = check()
     except (InputError, DeviceError) as error:
-        return _with_remedy(subject, failure, str(error))
+        return with_remedy(subject, failure, str(error))
     except Exception as error:  # A plug-in's bug must not hide the other diagnoses.
         return Diagnosis(subject, failure, f"its check broke off ({error!r})", "report it")
     if isinstance(found, CodedWarning):
-        return _with_remedy(subject, "warning", found)
+        return with_remedy(subject, "warning", found)
     return found if isinstance(found, Diagnosis) else Diagnosis(subject, "ok", found)
 
 
-def _with_remedy(subject: str, status: Verdict, text: str) -> Diagnosis:
+def with_remedy(subject: str, status: Verdict, text: str) -> Diagnosis:
     cause, _, remedy = text.partition("; ")
     return Diagnosis(subject, status, cause, remedy)

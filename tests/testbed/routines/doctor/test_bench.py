@@ -2,6 +2,7 @@ from copy import deepcopy
 
 import pytest
 
+from testbed.config.load import load_config
 from testbed.routines.doctor import check_devices
 from tests.emulated import DIALECTS, WITH_A_PLUTO, emulated
 from tests.sim_backend.iiod.emulated import adi_or_skip
@@ -21,4 +22,12 @@ def test_doctor_changes_no_setting_of_any_device_and_tells_of_leftovers(dialect,
         found = list(check_devices(emulation.config))
         assert settings() == before
     assert "fault" not in {each.status for each in found}
-    assert sum("a run will undo" in each.detail for each in found) >= 2
+    assert sum("a run will" in each.detail for each in found) >= 2
+
+
+def test_a_simulated_instrument_that_cannot_be_served_is_a_fault():
+    config = load_config(
+        "pa-bench", ["radio.driver=sim", "instruments.power_meter.emulate_as=rigol"]
+    )
+    *_, last = check_devices(config)
+    assert last.status == "fault" and "rigol" in last.detail + last.advice
