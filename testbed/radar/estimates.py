@@ -34,13 +34,13 @@ class Leftovers:
     Attributes:
         floor: Of the white noise that would give the map's mean floor.
         mover_power: Of all the movers together.
-        hum: Whether the radio's own sidebands were strong enough to be taken for movers.
+        suspect: Whether the fit took hum or a tone for several movers.
         mover_echoes: Works out the movers' part of the capture, shape (samples,).
     """
 
     floor: float
     mover_power: float
-    hum: bool
+    suspect: bool
     mover_echoes: Callable[[], Samples | None]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.radar.clean.canceller import Canceller
 from testbed.radar.clean.cfar import Cfar
-from testbed.radar.clean.mirrors import radios_own
+from testbed.radar.clean.mirrors import in_a_row, radios_own
 from testbed.radar.clean.mover_report import MoverReport
 from testbed.radar.clean.movers import Movers, MoverSearch
 from testbed.radar.clean.path_fit import PathFit
@@ -67,7 +67,9 @@ class CleanDetector:
         at_rest = report.with_creep(statics.paths, self._static_estimates(statics, floor))
         echoes = fitter.add_echoes(movers.fit.residual, movers.fit.paths, gaps=False)
         found, overflow = report.estimates(statics.paths), report.overflow_estimates()
-        sidebands, images = radios_own(found + overflow, at_rest, echoes, fitter, self._reference)
+        sidebands, images = radios_own(
+            found + overflow, at_rest, movers.fit, fitter, self._reference
+        )
         paths = [path for path in found if path not in sidebands + images] + at_rest
         leftovers = self._leftovers(movers, report.resolved, paths, hum=len(sidebands) > 2)
 
@@ -95,13 +97,14 @@ class CleanDetector:
         reference, fitted = self._reference, movers.fit.paths
         # What was resolved but not reported is the radio's doing, and is left for the repair.
         is_reported = np.isclose(fitted.power[:, None], [path.power for path in reported], atol=0)
-        real = fitted[is_reported.any(axis=1) | ~np.isin(fitted.power, resolved.power)]
+        doubted = in_a_row(fitted, reference)
+        real = fitted[(is_reported.any(axis=1) | ~np.isin(fitted.power, resolved.power)) & ~doubted]
         # The mean counts sidelobes that gather in a few rows; the median leaves out ridges.
         floor = float(np.median(movers.power.mean(axis=0))) / self._map.noise_gain
         return Leftovers(
             floor=floor * reference.rows / reference.noise_gain,
             mover_power=reference.mean_power * float(real.power @ (1 - np.sinc(real.cycles) ** 2)),
-            hum=hum,
+            suspect=hum or bool(doubted.any()),
             mover_echoes=partial(self._canceller.echo_maker.in_capture, real, movers.sync),
         )
 

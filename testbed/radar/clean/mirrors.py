@@ -1,12 +1,14 @@
 """Movers that the radio makes itself: the sidebands of hum, and images of real movers."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from drivers.radio import Samples
-from testbed.radar.clean.path_fit import PathFitter
+from testbed.radar.clean.path_fit import PathFit, PathFitter
+from testbed.radar.clean.paths import Paths
 from testbed.radar.dsp.doppler import slow_time
 from testbed.radar.estimates import PathEstimate
 from testbed.radar.front_end.reference import Reference
+from testbed_base.arrays import Complex
 
 # An image's Doppler shift is exact, to within this many cells and the noise.
 _SAME_CYCLES = 0.15
@@ -21,45 +23,60 @@ _ALIKE = 3.0
 def radios_own(
     movers: list[PathEstimate],
     statics: list[PathEstimate],
-    echoes: Samples,
+    fit: PathFit,
     fitter: PathFitter,
     reference: Reference,
 ) -> tuple[list[PathEstimate], list[PathEstimate]]:
-    """The sidebands and the images among `movers`. `echoes` is without the static channel."""
-    if not statics:
+    """The sidebands and the images among `movers`."""
+    if not (statics and movers):
         return [], []
-    sidebands = [path for path in movers if _is_sideband(path, statics, echoes, fitter, reference)]
+    # The strongest path's series, without the range sidelobes of movers further off.
+    delay = np.array([max(statics).delay])
+    near = fit.paths[np.abs(fit.paths.delay - delay) < 2 * reference.pulse.width]
+    series = fitter.series(fit.residual, delay)[0]
+    series += reference.pulse.responses(near.delay - delay, np.zeros(1, int))[
+        0, :, 0
+    ] @ fitter.tones(near)
+    sidebands = [path for path in movers if _is_sideband(path, statics, series, reference)]
     others = [path for path in movers if path not in sidebands]
     return sidebands, [path for path in others if _is_image(path, others, statics, reference)]
 
 
+def in_a_row(paths: Paths, reference: Reference) -> NDArray[np.bool_]:
+    """Which paths may be one tone: against identical symbols, it fills a row of the map."""
+    together = np.abs(paths.cycles[:, None] - paths.cycles) < 2 * _SAME_CYCLES
+    alike = np.abs(np.log10(paths.power[:, None] / paths.power)) < 1
+    return np.asarray(reference.repeats & ((together & alike).sum(axis=1) > 2))
+
+
 def _is_sideband(
-    path: PathEstimate,
-    statics: list[PathEstimate],
-    echoes: Samples,
-    fitter: PathFitter,
-    reference: Reference,
+    path: PathEstimate, statics: list[PathEstimate], series: Complex, reference: Reference
 ) -> bool:
     """Whether a change in the radio's own gain or phase explains a mover.
 
     Such a change puts equal lines on both sides of every static path, each in proportion to it.
+
+    Args:
+        series: The strongest static path's, along slow time.
     """
     strongest = max(statics)
     reach = reference.pulse.width / 4 + _SIGMAS * path.delay_std
     beside = sum(static.power for static in statics if abs(static.delay - path.delay) < reach)
     if path.power > _STRONGEST_SIDEBAND * beside:
         return False
-    window = np.hanning(reference.rows + 2)[1:-1]
-    series = fitter.series(echoes, np.array([strongest.delay]))[0]
-    # A straight line may be the synthesisers' offset, and so says nothing.
-    time = slow_time(reference.rows)
-    series = (series - time * (series @ time) / (time @ time)) * window / window.sum()
-    tone = np.exp(-1j * path.step_rad * np.arange(reference.rows))
-    same, opposite = abs(series @ tone) ** 2, abs(series @ tone.conj()) ** 2
-    straight = tone.mean() + time * (tone @ time) / (time @ time)
-    seen = path.power * abs((tone - straight) * tone.conj() @ window / window.sum()) ** 2
-    is_even = max(same, opposite) < _ALIKE * min(same, opposite)
-    return bool(is_even and seen < _ALIKE * same * beside / strongest.power)
+    time, window = slow_time(reference.rows), np.hanning(reference.rows + 2)[1:-1]
+    tone = np.exp(1j * path.step_rad * np.arange(reference.rows))
+
+    def power(signal: Complex, probe: Complex) -> float:
+        # A straight line may be the synthesisers' offset, and so says nothing.
+        bent = signal - signal.mean() - time * (signal @ time) / (time @ time)
+        return float(abs(np.vdot(probe, bent * window) / window.sum()) ** 2)
+
+    sides = power(series, tone), power(series, tone.conj())
+    # On a wall, what tracking left may be on one side only, but is no more than was there before.
+    is_even = max(sides) < _ALIKE * min(sides) or beside < strongest.power
+    expected = max(sides) * beside / strongest.power
+    return bool(is_even and path.power * power(tone, tone) < _ALIKE * expected)
 
 
 def _is_image(
@@ -72,7 +89,8 @@ def _is_image(
 
     Compression makes s^2 m*, which is m reflected about s in both range and velocity, and m^2 s*.
     It also lets m swing the gain, which puts its Doppler shift on every wall.
-    With a frame that resembles its own conjugate, an IQ imbalance makes m* too.
+    An IQ imbalance makes m*, which is a peak if the frame resembles its own conjugate, and a row
+    of them if its symbols are all alike.
     """
     strongest, width = max(statics), reference.pulse.width
 
@@ -101,6 +119,9 @@ def _is_image(
             2 * step_rad, 2 * std_rad, mover.delay + behind, width
         ):
             return True
-        if reference.is_improper and lies_at(-step_rad, std_rad, mover.delay, width):
+        spread = np.inf if reference.repeats else width
+        if (reference.is_improper or reference.repeats) and lies_at(
+            -step_rad, std_rad, mover.delay, spread
+        ):
             return True
     return False

@@ -80,13 +80,18 @@ class DistortionFitter:
         columns = np.concatenate([_columns(term, indices) for term in terms])
         entries = [(term, shift) for term in terms for shift in term.shifts]
         n_linear = sum(term.role is _Role.LINEAR for term, _ in entries)
-        gains = _forward_selection(columns, residual.samples[indices], n_linear)
-        # A slow residual fits the few slow terms by chance. A real notch takes out all of DC.
-        is_notch = np.array([term.seen is not None for term, _ in entries])
-        depth = -gains[is_notch].sum() / math.sqrt(residual.static_power)
-        if gains[is_notch].any() and abs(depth - 1) > _NOTCH_DEPTH_ERROR:
-            columns[is_notch] = 0
-            gains = _forward_selection(columns, residual.samples[indices], n_linear)
+        target = residual.samples[indices]
+        gains = _forward_selection(columns, target, n_linear)
+        # A slow residual fits the few slow terms by chance, but a real notch takes out all of DC.
+        # Failing that, try the one pole that comes nearest to doing so, and then none.
+        poles = np.flatnonzero([term.seen is not None for term, _ in entries])
+        unit = -math.sqrt(residual.static_power)
+        while gains[poles].any() and abs(gains[poles].sum() / unit - 1) > _NOTCH_DEPTH_ERROR:
+            slow = columns[poles]
+            depths = np.vecdot(slow, target) / np.vecdot(slow, slow) / unit
+            kept = poles[np.argsort(np.abs(depths - 1))[: int(len(poles) > 1)]]
+            columns[np.setdiff1d(poles, kept)] = 0
+            poles, gains = kept, _forward_selection(columns, target, n_linear)
         if not gains[n_linear:].any():
             return False
 

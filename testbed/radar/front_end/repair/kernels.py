@@ -101,3 +101,15 @@ def low_pass(period: Samples, pole: complex) -> Samples:
         out[n] = state
         state = pole * state + gain * period[n]
     return out
+
+
+@compiled
+def add_kept(
+    samples: Samples, kept: NDArray[np.bool_], table: Samples, segment: int, out: Samples
+) -> None:
+    """out = t, plus the samples of the kept segments. The table is as in `project`."""
+    for index in range(kept.size):
+        source, target = samples[index * segment : (index + 1) * segment], out[index * segment :]
+        known, share = table[index * segment % (table.size - segment) :], np.float32(kept[index])
+        for i in range(source.size):
+            target[i] = known[i] + share * source[i]

@@ -71,14 +71,14 @@ def name_limit(
             f"a strong path at about {lag * metres_per_sample:.4g} m, beyond the map, raises the "
             "floor and may hide weak targets; raise receiver.max_range_m to include it",
         )
-    if within > _MOST or floor < 1e-7 * _WELL_ABOVE * residual.static_power:
+    if floor < 1e-7 * _WELL_ABOVE * residual.static_power:
         return None
 
     # What is as wide as the sampled band hides the noise, so it must be nearly all there is.
     needed = _SOME if is_raised else 1 - 1 / _WELL_ABOVE
-    products = (excerpts * static.conj()).ravel()
-    in_phase = (products @ products).real / (np.vdot(products, products).real + 1e-30)
-    # Echoes that the fit left repeat too, but they are in the signal's band.
+    _, in_phase = residual.glance()
+    if within > _MOST and abs(in_phase) < needed:
+        return None  # Echoes that are not points, which the map shows for what they are.
     repeats = _repeating_share(residual) > max(needed, _MOST) and floor > in_band / 2
     if -in_phase > needed and not repeats:
         return limit_warning(Code.LIMITED_BY_PHASE_NOISE)

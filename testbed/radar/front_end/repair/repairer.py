@@ -10,18 +10,19 @@ from testbed.radar.front_end import continuity
 from testbed.radar.front_end.blanking import SEGMENT, RowRepairs
 from testbed.radar.front_end.matched_filter import Synchronisation
 from testbed.radar.front_end.reference import Reference
+from testbed.radar.front_end.repair import kernels
 from testbed.radar.front_end.repair.bursts import Flags, find_bursts
 from testbed.radar.front_end.repair.distortion import DistortionFitter
 from testbed.radar.front_end.repair.echo_shares import echo_shares
 from testbed.radar.front_end.repair.gain_tracking import track_gain
 from testbed.radar.front_end.repair.residual import Residual, turn
 from testbed.radar.front_end.repair.static_filter import StaticFilter
-from testbed.radar.front_end.repair.tones import remove_tones, wrapped
+from testbed.radar.front_end.repair.tones import RemovedTone, remove_tones, worth_naming, wrapped
 
 _MOST_BURST_SEARCHES = 3
 # A search that changes fewer segments than this has found nothing that the fit would notice.
 _SETTLED = 0.002
-_MOSTLY_ECHOES = 0.4
+_MOSTLY = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,20 +79,21 @@ class Repairer:
         residual = Residual(turned, ~loud, self._filter, sync.start)
         residual.refit_static()
 
-        tones: list[float] = []
+        tones: list[RemovedTone] = []
         distorted, tracked = False, None
         if self._blank(residual, loud):
             if (lines := remove_tones(residual, dc_rad, spare_dc=True)) is not None:
                 tones += lines
                 self._blank(residual, loud)
             if self._is_static(residual):
+                before, _ = residual.glance()
                 distorted = self._distortion.remove(residual, dc_rad)
-                before = residual.noise
                 if self._flaws:
                     tracked = track_gain(residual, self._reference, movers)
+                # What those took out may have hidden bursts, and more distortion.
                 if distorted or tracked:
                     self._blank(residual, loud)
-                if residual.noise < before / 3:
+                if residual.glance()[0] < before / 3:
                     distorted |= self._distortion.remove(residual, dc_rad)
             tones += remove_tones(residual, dc_rad, spare_dc=False) or []
 
@@ -99,12 +101,13 @@ class Repairer:
         if not (blanked_share or tones or tracked or (distorted and self._flaws)):
             return Repair(None, None, 0.0, (), residual)
         exponent = 1j * offset_rad + (tracked.trend if tracked else 0)
+        named = worth_naming(tones, residual, self._reference.repeats)
         ridge = tracked.ridge if tracked else None
         return Repair(
             samples=_assemble(residual, movers, exponent),
             rows=RowRepairs.of(residual.kept, self._reference, sync.start, ridge),
             blanked_share=blanked_share,
-            tones_rad=tuple(float(wrapped(tone - dc_rad)) for tone in tones),
+            tones_rad=tuple(float(wrapped(tone - dc_rad)) for tone in named),
             residual=residual,
         )
 
@@ -112,7 +115,9 @@ class Repairer:
         """Whether the radio's flaws show on the static channel, with no mover in the way."""
         if residual.static_power <= max(residual.noise, 1e-20) or not residual.kept.any():
             return False
-        return echo_shares(residual, self._reference).within < _MOSTLY_ECHOES
+        # On a chirp, phase noise is the same as echoes on both sides of the direct path.
+        is_radio = abs(residual.glance()[1]) > _MOSTLY
+        return is_radio or echo_shares(residual, self._reference).within < _MOSTLY
 
     def _blank(self, residual: Residual, loud: Flags) -> bool:
         """Find the bursts and the noise. False if the signal breaks off, and so has no model."""
@@ -143,11 +148,11 @@ class Repairer:
 
 def _assemble(residual: Residual, movers: Samples | None, exponent: complex) -> Samples:
     """The static channel plus the residual, which is nothing where it is blanked."""
-    samples = residual.samples.copy() if movers is None else residual.samples + movers
-    whole = residual.with_samples(samples)
+    if movers is not None:
+        residual = residual.with_samples(np.add(movers, residual.samples, out=movers))
     if not residual.kept.all():
         # The blanks are to hold the mean of all that is kept, movers included.
-        whole.refit_static()
-        np.putmask(samples, np.repeat(~residual.kept, SEGMENT)[: samples.size], 0)
-    whole.add_to_each_frame(whole.static)
+        residual.refit_static()
+    samples = np.empty_like(residual.samples)
+    kernels.add_kept(residual.samples, residual.kept, residual.table(SEGMENT), SEGMENT, samples)
     return turn(samples, exponent, samples)

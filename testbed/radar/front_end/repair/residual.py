@@ -12,6 +12,7 @@ from testbed.radar.front_end.repair import kernels
 from testbed.radar.front_end.repair.static_filter import StaticFilter
 
 _TURN_BLOCK = 2048
+_GLANCES = 256
 
 
 class Residual:
@@ -90,6 +91,14 @@ class Residual:
         chosen = best[np.linspace(0, len(best) - 1, min(most, len(best))).astype(int)]
         rows = self.samples[: count * length].reshape(count, length)[chosen]
         return chosen * length, rows * np.repeat(kept[chosen], SEGMENT, axis=1)
+
+    def glance(self) -> tuple[float, float]:
+        """From a few excerpts: the power, and how much more of it is in phase with the static
+        channel than across it. That is -1 for phase noise, 1 for a change of gain, 0 for noise."""
+        firsts, excerpts = self.excerpts(SEGMENT, _GLANCES)
+        products = (excerpts * self.static_at(firsts, SEGMENT).conj()).ravel()
+        in_phase = (products @ products).real / (np.vdot(products, products).real + 1e-30)
+        return float(np.mean(np.abs(excerpts) ** 2)), float(in_phase)
 
     def static_at(self, firsts: NDArray[np.intp], length: int) -> Samples:
         """The static channel's output from each of these samples of the capture."""

@@ -38,7 +38,11 @@ UNSCREENED = Screening(interference=True, flaws=True, noise=0.0)
 
 
 class Screen:
-    """Reads short runs at fixed places in the frame, so the static fit is one fixed projection."""
+    """Reads short runs at fixed places in the frame, so the static fit is one fixed projection.
+
+    Attributes:
+        spill: At most this share of an echo's power counts in `Screening.noise`.
+    """
 
     def __init__(self, reference: Reference) -> None:
         frame, lags = reference.frame.ravel(), reference.lags
@@ -47,9 +51,11 @@ class Screen:
         self._frames *= reference.frames_per_cpi // len(self._frames)
         n_runs = min(max(_FEWEST_RUNS, len(lags)), frame.size // _RUN)
         self._basis: Samples | None = None
+        self.spill = 0.0
         if len(lags) > _MOST_LAGS or n_runs * _RUN < 3 * len(lags):
             return
         self._places = frame.size // n_runs * np.arange(n_runs)[:, None] + np.arange(_RUN)
+        self.spill = 2 * _lowest_density(frame[self._places]) / reference.mean_power
         columns = frame.take(self._places.reshape(-1, 1) - lags, mode="wrap").astype(complex)
         columns = np.column_stack([columns, np.ones(len(columns))])
         powers, vectors = np.linalg.eigh(columns.conj().T @ columns)
@@ -64,13 +70,11 @@ class Screen:
         static = (self._basis @ (mean.ravel().conj() @ self._basis).conj()).reshape(mean.shape)
         runs -= static
         power = np.vecdot(runs, runs).real
-        spectrum = np.abs(fft.fft(runs[:: len(runs) // 4 + 1] * _SPECTRUM_WINDOW)) ** 2
-        lowest = spectrum.mean(axis=(0, 1)).min() / (_SPECTRUM_WINDOW @ _SPECTRUM_WINDOW)
         repeating = np.vdot(mean - static, mean - static).real / power.mean(axis=0).sum()
         return Screening(
             interference=_is_uneven(power.ravel()) or _has_line(runs[:, :, 0]),
-            flaws=_follows(runs, static) or repeating > 1.5 / len(runs),
-            noise=float(lowest),
+            flaws=_follows(runs, static) or bool(repeating > 1.5 / len(runs)),
+            noise=_lowest_density(runs[:: len(runs) // 4 + 1].reshape(-1, _RUN)),
         )
 
     def _runs(self, samples: AnySamples, sync: Synchronisation) -> Samples:
@@ -86,6 +90,11 @@ class Screen:
             runs *= phasors(step_rad * places)
             runs *= phasors(step_rad * firsts)
         return np.asarray(runs)
+
+
+def _lowest_density(runs: Samples) -> float:
+    spectrum = np.mean(np.abs(fft.fft(runs * _SPECTRUM_WINDOW)) ** 2, axis=0)
+    return float(spectrum.min() / (_SPECTRUM_WINDOW @ _SPECTRUM_WINDOW))
 
 
 def _is_uneven(power: NDArray[np.float32]) -> bool:

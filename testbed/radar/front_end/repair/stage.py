@@ -91,18 +91,18 @@ class RepairStage:
 
         examined = attempt.repair
         if examined is None:
-            again = left.floor > _RAISED * screening.noise
+            again = left.floor > _RAISED * (screening.noise - self._screen.spill * left.mover_power)
         else:
             again = left.mover_power > _DISTURBING * examined.residual.noise
         # Each rival must show a lower floor: badly fitted movers can mislead a repair.
         rivals = []
-        if again or left.hum:
+        if again or left.suspect:
             whole, sync = as_complex(samples), attempt.sync or Synchronisation()
             loud = ~examined.residual.kept if examined else self._loud.find(whole)
             examined = self._repairer.repair(whole, sync, loud, removed_rad, left.mover_echoes())
             second = replace(attempt, repair=examined)
             if attempt.is_repaired or second.is_repaired:
-                rivals.append((second, _SAME if attempt.is_repaired or left.hum else 1 / _SAME))
+                rivals.append((second, _SAME if attempt.is_repaired or left.suspect else 1 / _SAME))
         if examined and examined.blanked_share > _MOST_BLANKED:
             rivals.append((replace(attempt, repair=None), 1 / _SAME))
         for rival, allowed in rivals:

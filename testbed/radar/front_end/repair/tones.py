@@ -1,6 +1,7 @@
 """Finds narrow lines in the residual's spectrum, and subtracts each."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,10 @@ _MOST_SEARCHES = 6
 # Until the static filter has given back its part of a strong tone, that tone seems to wander.
 _STEADY_SEARCHES = 3
 _UNSTEADY = 0.1
+_FAINT = 0.01
+# Images and intermodulation lie further than this below their causes.
+_PRODUCTS = 1e-3
+_NEGLIGIBLE = 0.03
 _MOST_TONES = 12
 # Lines this far below the strongest may be its skirts, so they wait for the next search.
 _SKIRTS = 1e-2
@@ -33,8 +38,24 @@ _SERIES_LENGTH = 2048
 _HANN_BINS = 1.5
 
 
-def remove_tones(residual: Residual, dc_rad: float, spare_dc: bool) -> list[float] | None:
-    """Subtract the lines. Returns the tones among them in radians a sample, or None for no lines.
+class RemovedTone(NamedTuple):
+    step_rad: float
+    power: float
+
+
+def worth_naming(tones: list[RemovedTone], residual: Residual, repeats: bool) -> list[float]:
+    """The frequencies of those that matter, and that the radio has not made from something else.
+
+    Args:
+        repeats: Whether the symbols are all alike, which makes any distortion a comb of lines.
+    """
+    least = max(residual.noise * _FAINT, _PRODUCTS * residual.static_power / 10 * repeats)
+    least = max([least, *(_PRODUCTS * tone.power for tone in tones)])
+    return [tone.step_rad for tone in tones if tone.power > least]
+
+
+def remove_tones(residual: Residual, dc_rad: float, spare_dc: bool) -> list[RemovedTone] | None:
+    """Subtract the lines. Returns the tones among them, or None if there were no lines.
 
     Args:
         dc_rad: Where the receiver's own DC lies, which is no tone.
@@ -44,7 +65,7 @@ def remove_tones(residual: Residual, dc_rad: float, spare_dc: bool) -> list[floa
     length = int(np.clip(2 ** int(math.log2(residual.period / 8)), *_LENGTHS))
     bin_rad = 2 * np.pi / length
     found = False
-    tones: list[float] = []
+    tones: list[RemovedTone] = []
     for search in range(_MOST_SEARCHES):
         lines, powers = _lines(residual, length)
         chosen = np.abs(wrapped(lines - dc_rad)) >= spare_dc * _DC_BINS * bin_rad
@@ -56,12 +77,13 @@ def remove_tones(residual: Residual, dc_rad: float, spare_dc: bool) -> list[floa
             # A narrow band of noise is a line too, but its amplitude is not steady.
             is_steady = sizes.std() < sizes.mean() / 3 and sizes.mean() ** 2 > power / 2
             turns_from_dc = abs(wrapped(step_rad - dc_rad)) * residual.samples.size / (2 * np.pi)
-            is_new = all(abs(wrapped(step_rad - other)) > 2 * bin_rad for other in tones)
+            is_new = all(abs(wrapped(step_rad - other.step_rad)) > 2 * bin_rad for other in tones)
             if is_steady and is_new and turns_from_dc > _DC_BINS:
-                tones.append(step_rad)
+                tones.append(RemovedTone(step_rad, float(sizes.mean()) ** 2))
         found = True
         # The static filter had taken a part of each line.
-        residual.refit_static()
+        if powers.max() * len(residual.taps) / residual.period > _NEGLIGIBLE * residual.glance()[0]:
+            residual.refit_static()
     return tones if found else None
 
 
