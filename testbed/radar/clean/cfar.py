@@ -83,6 +83,7 @@ class Cfar:
         harmonics = np.arange(1, min(self._n_bins // frames_per_cpi, 12))
         self._harmonic_rows = frames_per_cpi * harmonics if frames_per_cpi > 2 else harmonics[:0]
         self._around = (np.arange(-1, 2)[:, None] * n_lags + np.arange(-1, 2)).ravel()
+        self._lattice_rows, self._places = _BIN_STRIDE * rows, training % n_columns
         self._lattice_columns = column[:, None] + stride * steps
 
     def crosses(self, power: Power, rows: Cells, columns: Cells) -> NDArray[np.bool_]:
@@ -90,6 +91,7 @@ class Cfar:
         training = power[
             (rows[:, None] + self._rows[columns]) % self._n_bins, self._columns[columns]
         ]
+        training /= self._other_ridges(power, rows, columns)
         n_cells = training.shape[1]
         if self._kind == "ca":
             threshold = averaging_factor(n_cells, self._pfa) * training.mean(axis=1)
@@ -97,6 +99,22 @@ class Cfar:
             rank = math.ceil(_ORDER * n_cells)
             threshold = ordered_factor(n_cells, rank, self._pfa) * _kth_smallest(training, rank)
         return np.asarray(power[rows, columns] > threshold)
+
+    def _other_ridges(self, power: Power, rows: Cells, columns: Cells) -> Power:
+        """For each training cell, how far its range stands above the others, if it is a ridge.
+
+        The leakage's phase noise says nothing of the floor a few range cells away.
+        """
+        lattice = power[
+            (rows[:, None, None] + self._lattice_rows) % self._n_bins,
+            self._lattice_columns[columns, :, None],
+        ]
+        levels = np.median(lattice, axis=2)
+        places = self._places[columns]
+        own = np.abs(self._lattice_columns[columns] - columns[:, None]).argmin(axis=1)
+        usual = np.maximum(np.median(levels, axis=1), levels[np.arange(len(rows)), own])
+        ratios = levels / (usual[:, None] + np.finfo(np.float32).tiny)
+        return np.take_along_axis(np.where(ratios > _RIDGE_RATIO, ratios, 1), places, axis=1)
 
     def peaks(self, power: Power, floor: float, first_look: bool) -> tuple[Cells, Cells]:
         """The local maxima that cross, strongest first: one cell a target.

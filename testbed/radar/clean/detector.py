@@ -67,9 +67,7 @@ class CleanDetector:
         at_rest = report.with_creep(statics.paths, self._static_estimates(statics, floor))
         echoes = fitter.add_echoes(movers.fit.residual, movers.fit.paths, gaps=False)
         found, overflow = report.estimates(statics.paths), report.overflow_estimates()
-        sidebands, images = radios_own(
-            found + overflow, at_rest, movers.fit, fitter, self._reference
-        )
+        sidebands, images = radios_own(found + overflow, at_rest, movers, fitter, self._reference)
         paths = [path for path in found if path not in sidebands + images] + at_rest
         leftovers = self._leftovers(movers, report.resolved, paths, hum=len(sidebands) > 2)
 
@@ -98,7 +96,9 @@ class CleanDetector:
         # What was resolved but not reported is the radio's doing, and is left for the repair.
         is_reported = np.isclose(fitted.power[:, None], [path.power for path in reported], atol=0)
         doubted = in_a_row(fitted, reference)
-        real = fitted[(is_reported.any(axis=1) | ~np.isin(fitted.power, resolved.power)) & ~doubted]
+        # So is a creep of the direct path, which the fit confounds with its drift.
+        creeps = ~np.isin(fitted.power, resolved.power) & (fitted.delay > reference.pulse.width)
+        real = fitted[(is_reported.any(axis=1) | creeps) & ~doubted]
         # The mean counts sidelobes that gather in a few rows; the median leaves out ridges.
         floor = float(np.median(movers.power.mean(axis=0))) / self._map.noise_gain
         return Leftovers(

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.radar.clean.path_fit import PathFit, PathFitter
+from testbed.radar.clean.movers import Movers
+from testbed.radar.clean.path_fit import PathFitter
 from testbed.radar.clean.paths import Paths
 from testbed.radar.dsp.doppler import slow_time
 from testbed.radar.estimates import PathEstimate
@@ -18,28 +19,25 @@ _STRONGEST_IMAGE = 10 ** (-15 / 10)
 _STRONGEST_SIDEBAND = 10 ** (-25 / 10)
 # Powers within this factor are the same, give or take the noise at the threshold.
 _ALIKE = 3.0
+_ONE_SIDED = 10.0
+_DRIFT_CYCLES = 2.5
+_LARGEST_DRIFT = 10 ** (-40 / 10)
 
 
 def radios_own(
-    movers: list[PathEstimate],
+    found: list[PathEstimate],
     statics: list[PathEstimate],
-    fit: PathFit,
+    movers: Movers,
     fitter: PathFitter,
     reference: Reference,
 ) -> tuple[list[PathEstimate], list[PathEstimate]]:
-    """The sidebands and the images among `movers`."""
-    if not (statics and movers):
+    """The sidebands and the images among the movers that were `found`."""
+    if not statics:
         return [], []
-    # The strongest path's series, without the range sidelobes of movers further off.
-    delay = np.array([max(statics).delay])
-    near = fit.paths[np.abs(fit.paths.delay - delay) < 2 * reference.pulse.width]
-    series = fitter.series(fit.residual, delay)[0]
-    series += reference.pulse.responses(near.delay - delay, np.zeros(1, int))[
-        0, :, 0
-    ] @ fitter.tones(near)
-    sidebands = [path for path in movers if _is_sideband(path, statics, series, reference)]
-    others = [path for path in movers if path not in sidebands]
-    return sidebands, [path for path in others if _is_image(path, others, statics, reference)]
+    sidebands = Sidebands(statics, movers, fitter, reference)
+    others = [path for path in found if not sidebands.explain(path)]
+    images = [path for path in others if _is_image(path, others, statics, reference)]
+    return [path for path in found if path not in others], images
 
 
 def in_a_row(paths: Paths, reference: Reference) -> NDArray[np.bool_]:
@@ -49,34 +47,62 @@ def in_a_row(paths: Paths, reference: Reference) -> NDArray[np.bool_]:
     return np.asarray(reference.repeats & ((together & alike).sum(axis=1) > 2))
 
 
-def _is_sideband(
-    path: PathEstimate, statics: list[PathEstimate], series: Complex, reference: Reference
-) -> bool:
-    """Whether a change in the radio's own gain or phase explains a mover.
+class Sidebands:
+    """A change in the radio's own gain or phase puts equal lines on both sides of every static
+    path, each in proportion to it."""
 
-    Such a change puts equal lines on both sides of every static path, each in proportion to it.
+    def __init__(
+        self, statics: list[PathEstimate], movers: Movers, fitter: PathFitter, reference: Reference
+    ) -> None:
+        self._movers, self._fitter, self._reference = movers, fitter, reference
+        self._strongest = max(statics)
+        self._time = slow_time(reference.rows)
+        window = np.hanning(reference.rows + 2)[1:-1]
+        self._window = window / window.sum()
 
-    Args:
-        series: The strongest static path's, along slow time.
-    """
-    strongest = max(statics)
-    reach = reference.pulse.width / 4 + _SIGMAS * path.delay_std
-    beside = sum(static.power for static in statics if abs(static.delay - path.delay) < reach)
-    if path.power > _STRONGEST_SIDEBAND * beside:
-        return False
-    time, window = slow_time(reference.rows), np.hanning(reference.rows + 2)[1:-1]
-    tone = np.exp(1j * path.step_rad * np.arange(reference.rows))
+    def explain(self, path: PathEstimate) -> bool:
+        strongest, reference = self._strongest, self._reference
+        # Walls too close together to be resolved count too, so this is read from the profile.
+        near = np.abs(reference.lags - path.delay) <= max(reference.pulse.width / 2, 0.5)
+        static = float(np.max(np.abs(self._movers.profile[near]) ** 2, initial=0))
+        if path.power > _STRONGEST_SIDEBAND * static:
+            return False
+        tone = np.exp(1j * path.step_rad * np.arange(reference.rows))
+        # A straight line on the strongest path may be the synthesisers' offset: it says nothing.
+        weaker, stronger = self._sides(self._bent(self._series(strongest.delay)), tone)
+        power = path.power * self._sides(self._bent(tone), tone)[1]
+        apart = abs(path.delay - strongest.delay)
+        if apart < 2 * reference.pulse.width:
+            is_on_it = apart < reference.pulse.width / 4 + _SIGMAS * path.delay_std
+            return bool(is_on_it and max(stronger, power / _ALIKE) < _ALIKE * weaker)
+        # What tracking leaves on a wall may be on one side, but is no more than was there before.
+        swing = stronger if stronger < _ONE_SIDED * weaker else weaker
+        if power < _ALIKE * swing * static / strongest.power:
+            return True
+        # The direct path's drift is fitted as a straight line, and its error is on every wall.
+        cycles = abs(path.step_rad) * reference.rows / (2 * np.pi)
+        if cycles > _DRIFT_CYCLES or path.power > _LARGEST_DRIFT * static:
+            return False
+        weaker, stronger = self._sides(self._series(path.delay), tone)
+        return stronger < _ONE_SIDED * weaker
 
-    def power(signal: Complex, probe: Complex) -> float:
-        # A straight line may be the synthesisers' offset, and so says nothing.
-        bent = signal - signal.mean() - time * (signal @ time) / (time @ time)
-        return float(abs(np.vdot(probe, bent * window) / window.sum()) ** 2)
+    def _series(self, delay: float) -> Complex:
+        """Along slow time, less the mean, and without the range sidelobes of movers further off."""
+        fit, pulse = self._movers.fit, self._reference.pulse
+        near = fit.paths[np.abs(fit.paths.delay - delay) < 2 * pulse.width]
+        overlaps = pulse.responses(near.delay - delay, np.zeros(1, int))[0, :, 0]
+        series = self._fitter.series(fit.residual, np.array([delay]))[0]
+        series += overlaps @ self._fitter.tones(near)
+        return np.asarray(series - series @ self._window)
 
-    sides = power(series, tone), power(series, tone.conj())
-    # On a wall, what tracking left may be on one side only, but is no more than was there before.
-    is_even = max(sides) < _ALIKE * min(sides) or beside < strongest.power
-    expected = max(sides) * beside / strongest.power
-    return bool(is_even and path.power * power(tone, tone) < _ALIKE * expected)
+    def _bent(self, series: Complex) -> Complex:
+        lever = self._time * self._window
+        centred = series - series @ self._window
+        return np.asarray(centred - self._time * (centred @ lever) / (self._time @ lever))
+
+    def _sides(self, series: Complex, tone: Complex) -> list[float]:
+        """The powers at the tone's Doppler shift and at its opposite, the weaker first."""
+        return sorted(float(abs(series * self._window @ t) ** 2) for t in (tone, tone.conj()))
 
 
 def _is_image(

@@ -21,24 +21,25 @@ from scipy import fft
 from drivers.radio import Samples
 from testbed.radar.front_end.blanking import SEGMENT
 from testbed.radar.front_end.matched_filter import phasors
+from testbed.radar.front_end.reference import Reference
 from testbed.radar.front_end.repair import kernels
 from testbed.radar.front_end.repair.residual import Residual
+from testbed.radar.front_end.repair.selection import COLLINEAR, forward_selection
 from testbed.radar.front_end.repair.static_filter import StaticFilter
+from testbed_base.arrays import Single
 
 _SAMPLES = 4096
 # The frame's highest peaks are always among them, so that no polynomial is extrapolated.
 _PEAKS = 128
+# Guards that the matched filter drops count only enough to keep the fit tame there.
+_GUARD_WEIGHT = 0.2
 _SHIFTS = range(-3, 4)
 _LINEAR_SHIFTS = range(-8, 9)
-# A term must explain this many times one sample's noise: chance does so once in ten million.
-_FIRST_TERM, _FURTHER_TERMS = 16.0, 8.0
-_MOST_TERMS = 48
-# What is left of a term's power, once the others are fitted, when it is no more than rounding.
-_COLLINEAR = 3e-5
 _OVERSAMPLING = 3
 _LONGEST_OVERSAMPLED = 2**21
 _NOTCH_LADDER = 2.0
 _NOTCH_DEPTH_ERROR = 0.5
+_NOTCH_DEPTH_STD = 0.01
 
 
 class _Role(Enum):
@@ -62,36 +63,29 @@ class _Term(NamedTuple):
 
 
 class DistortionFitter:
-    def __init__(self, static_filter: StaticFilter) -> None:
+    def __init__(self, static_filter: StaticFilter, reference: Reference) -> None:
         self._filter = static_filter
         frame = static_filter.frame
         # Places at random make the errors independent, whatever the noise's spectrum.
         rng = np.random.default_rng(0)
         places = rng.choice(frame.size, min(_SAMPLES, frame.size), replace=False)
         self._places = np.union1d(places, np.argpartition(-np.abs(frame), _PEAKS)[:_PEAKS])
+        in_symbol = (self._places - reference.blocks(0).first_sample) % reference.period
+        self._weights = np.where(in_symbol < reference.window, 1, _GUARD_WEIGHT).astype(np.float32)
         self._draws = rng.random((4, len(self._places)))
 
     def remove(self, residual: Residual, dc_rad: float) -> bool:
         """Subtract the distortion, if there is any. The receiver's DC lies at `dc_rad` a sample."""
-        indices = self._indices(residual)
+        indices, weights = self._indices(residual)
         terms = self._terms(residual, dc_rad)
         if len(indices) < 4 * sum(len(term.shifts) for term in terms):
             return False
-        columns = np.concatenate([_columns(term, indices) for term in terms])
+        columns = np.concatenate([_columns(term, indices) for term in terms]) * weights
         entries = [(term, shift) for term in terms for shift in term.shifts]
         n_linear = sum(term.role is _Role.LINEAR for term, _ in entries)
-        target = residual.samples[indices]
-        gains = _forward_selection(columns, target, n_linear)
-        # A slow residual fits the few slow terms by chance, but a real notch takes out all of DC.
-        # Failing that, try the one pole that comes nearest to doing so, and then none.
+        target = residual.samples[indices] * weights
         poles = np.flatnonzero([term.seen is not None for term, _ in entries])
-        unit = -math.sqrt(residual.static_power)
-        while gains[poles].any() and abs(gains[poles].sum() / unit - 1) > _NOTCH_DEPTH_ERROR:
-            slow = columns[poles]
-            depths = np.vecdot(slow, target) / np.vecdot(slow, slow) / unit
-            kept = poles[np.argsort(np.abs(depths - 1))[: int(len(poles) > 1)]]
-            columns[np.setdiff1d(poles, kept)] = 0
-            poles, gains = kept, _forward_selection(columns, target, n_linear)
+        gains = _fit_with_notch(columns, target, n_linear, poles, -math.sqrt(residual.static_power))
         if not gains[n_linear:].any():
             return False
 
@@ -109,12 +103,13 @@ class DistortionFitter:
         residual.refit_static()
         return True
 
-    def _indices(self, residual: Residual) -> NDArray[np.intp]:
-        """For each place in the frame, a sample that is not blanked, if a few tries find one."""
+    def _indices(self, residual: Residual) -> tuple[NDArray[np.intp], Single]:
+        """For each place in the frame, a sample that is not blanked, if any, and its weight."""
         frames = (self._draws * (residual.samples.size // residual.period)).astype(np.intp)
         tries = (self._places + residual.start) % residual.period + frames * residual.period
         kept = residual.kept[tries // SEGMENT]
-        return np.asarray(np.choose(kept.argmax(axis=0), tries)[kept.any(axis=0)])
+        found = kept.any(axis=0)
+        return np.choose(kept.argmax(axis=0), tries)[found], self._weights[found]
 
     def _terms(self, residual: Residual, dc_rad: float) -> list[_Term]:
         static = residual.static / np.float32(math.sqrt(residual.static_power))
@@ -134,10 +129,11 @@ class DistortionFitter:
         for spectra in self._transmitted:
             heard = np.roll(self._filter.apply(residual.taps, spectra), residual.start)
             terms.append(_Term(heard, _SHIFTS, _Role.BENT))
-        if abs(dc_rad) * residual.samples.size > 0.01:
+        if (turn_rad := abs(dc_rad) * residual.samples.size) > 0.01:
             # The receiver's DC and its image turn against everything that was sent.
             terms.append(_Term(ones, range(1), _Role.WHOLE, dc_rad))
-            terms.append(_Term(static.conj(), _SHIFTS, _Role.WHOLE, 2 * dc_rad))
+            role = _Role.WHOLE if turn_rad > np.pi else _Role.BENT
+            terms.append(_Term(static.conj(), _SHIFTS, role, 2 * dc_rad))
         # A shorter notch lies within the gate, and is part of the static channel.
         reach = int(self._filter.lags[-1]) - strongest
         time_constant = float(len(self._filter.lags))
@@ -163,7 +159,7 @@ class DistortionFitter:
         products = [fine**3, fine.conj() * size**2, *(fine * size**k for k in (1, 2, 4, 6))]
         signals = [fft.ifft(fft.fft(product)[band]) / factor for product in products]
         apart = [_apart(signal, frame) for signal in (frame.conj(), *signals)]
-        least = _COLLINEAR * np.vdot(frame, frame).real
+        least = COLLINEAR * np.vdot(frame, frame).real
         return [self._filter.spectra(u) for u in apart if np.vdot(u, u).real > least]
 
 
@@ -179,32 +175,24 @@ def _columns(term: _Term, indices: NDArray[np.intp]) -> Samples:
     return columns * phasors(term.step_rad * indices) if term.step_rad else columns
 
 
-def _forward_selection(columns: Samples, target: Samples, n_forced: int) -> NDArray[np.complex128]:
-    """Least-squares gains: for the first `n_forced` columns, and any other that earns its place.
-
-    This is a Cholesky factorisation of the Gram matrix, whose pivot is the most useful column.
-    """
-    scales = 1 / np.maximum(np.linalg.norm(columns, axis=1), 1e-20)
-    unit = columns * scales[:, None]
-    gram = (unit.conj() @ unit.T).astype(complex)
-    moments = (unit.conj() @ target).astype(complex)
-    factor = np.zeros((len(unit), n_forced + _MOST_TERMS), complex)
-    left, spare = moments.copy(), gram.diagonal().real.copy()
-    energy = float(np.vdot(target, target).real)
-    chosen: list[int] = []
-    for turn in range(n_forced + _MOST_TERMS):
-        worth = np.where(spare > _COLLINEAR, np.abs(left) ** 2 / np.maximum(spare, _COLLINEAR), 0)
-        pivot = turn if turn < n_forced else int(worth.argmax())
-        needed = _FIRST_TERM if turn == n_forced else _FURTHER_TERMS
-        if turn >= n_forced and worth[pivot] <= needed * energy / len(target):
-            break
-        if worth[pivot]:
-            root = math.sqrt(spare[pivot])
-            factor[:, turn] = (gram[:, pivot] - factor @ factor[pivot].conj()) / root
-            left -= factor[:, turn] * (left[pivot] / root)
-            spare -= np.abs(factor[:, turn]) ** 2
-            energy -= worth[pivot]
-            chosen.append(pivot)
-    gains = np.zeros(len(unit), complex)
-    gains[chosen] = np.linalg.solve(gram[np.ix_(chosen, chosen)], moments[chosen])
-    return np.asarray(gains * scales)
+def _fit_with_notch(
+    columns: Samples, target: Samples, n_forced: int, poles: NDArray[np.intp], whole: float
+) -> NDArray[np.complex128]:
+    """A notch lies between two `poles`, and takes out all of DC: their gains add to `whole`."""
+    if len(poles):
+        slow = columns[poles]
+        best = np.argmax(np.abs(np.vecdot(slow, target)) / np.linalg.norm(slow, axis=1))
+        columns[poles[np.abs(poles - poles[best]) > 1]] = 0
+    gains = forward_selection(columns, target, n_forced)
+    if not gains[poles].any():
+        return gains
+    if abs(gains[poles].sum() / whole - 1) > _NOTCH_DEPTH_ERROR:
+        columns[poles] = 0  # A slow residual has fitted those by chance.
+        return forward_selection(columns, target, n_forced)
+    # The depth is known better than it is measured, so it joins the fit as one more sample.
+    used = np.union1d(np.flatnonzero(gains), poles[columns[poles].any(axis=1)])
+    weight = np.std(target - gains.astype(np.complex64) @ columns) / (_NOTCH_DEPTH_STD * whole)
+    matrix = np.vstack([columns[used].T, weight * np.isin(used, poles)])
+    gram = matrix.conj().T @ matrix
+    gains[used] = np.linalg.solve(gram, matrix.conj().T @ np.append(target, weight * whole))
+    return gains

@@ -24,13 +24,15 @@ from testbed.radar.front_end.repair import kernels
 from testbed.radar.front_end.repair.bursts import Flags
 from testbed.radar.front_end.repair.lines import fit_lines
 from testbed.radar.front_end.repair.residual import Residual
-from testbed_base.arrays import Complex
+from testbed_base.arrays import Complex, Indices
 
 Real = NDArray[np.floating]
 
 # A block's own error, in nepers, beyond which its logarithm is not to be trusted.
 _NOISIEST = 0.25
 _FEWEST_BLOCKS = 64
+_OUTLIER = 6.0
+_CHANCE_BLOCKS = 2**14
 _FEWEST_BINS = 8
 _BAND_RATIO = 1.3
 _NOISE_BINS = 512
@@ -38,8 +40,9 @@ _NOISE_BINS = 512
 _CLEAR = 20.0
 # A correction with this share of the noise's power in the signal's band is not worth making.
 _NEGLIGIBLE = 0.02
-# Within this many turns a CPI, a slow mover has both sides too.
+# Within this many turns a CPI, a slow mover has both sides too. It has as much gain as phase.
 _SLOWEST = 4
+_PURE = 10.0
 # Nor is one with this share of the movers' power in z, until those have been subtracted.
 _BESIDE_MOVERS = 0.1
 _HIGHEST_RIDGE = 1e-4
@@ -80,9 +83,8 @@ def track_gain(
     series -= hum
     size = fft.next_fast_len(count)
     bridge = np.linspace(series[-1], series[0], size - count + 2, dtype=np.complex64)[1:-1]
-    spectrum, noise, mover_power = _flaw_spectrum(
-        fft.fft(np.append(series, bridge), norm="forward")
-    )
+    whole = fft.fft(np.append(series, bridge), norm="forward")
+    spectrum, noise, mover_power = _flaw_spectrum(whole)
     # The noise of all the bins, had they been as many as the signal's band has room for.
     in_band = noise * count * block / reference.pulse.noise_lags
     power = float(np.vdot(spectrum, spectrum).real)
@@ -91,7 +93,10 @@ def track_gain(
             return None
         spectrum[:] = 0
     slowest = np.arange(-_SLOWEST, _SLOWEST + 1)
-    if np.sum(np.abs(spectrum[slowest]) ** 2) < 10 * _NEGLIGIBLE * in_band:
+    gain, phase = (
+        np.sum(np.abs(whole[slowest] + s * whole[-slowest].conj()) ** 2) for s in (1, -1)
+    )
+    if max(gain, phase) < _PURE * min(gain, phase):
         spectrum[slowest] *= np.sin(np.pi / 2 * slowest / (_SLOWEST + 1)) ** 4
 
     flaw = fft.ifft(spectrum, norm="forward")[:count]
@@ -116,12 +121,16 @@ def _measure(residual: Residual, noise_lags: float) -> tuple[int, Samples, Flags
             return None
     if residual.samples.size < _FEWEST_BLOCKS * block:
         return None
-    cross, energy, _ = residual.project(block)
+    cross, energy, left = residual.project(block)
     if block <= SEGMENT:
         valid = np.repeat(residual.kept, SEGMENT // block)[: len(cross)]
     else:
         valid = np.logical_and.reduceat(residual.kept, np.arange(len(cross)) * (block // SEGMENT))
     valid &= energy > energy.mean() / 10
+    # Where no gain explains the residual, as at a filter's ringing, the block measures nothing.
+    left -= np.abs(cross) ** 2 / (energy + np.float32(1e-30))
+    if valid.any():
+        valid &= left <= _OUTLIER * np.median(left[valid][:: len(left) // 4096 + 1])
     known = np.flatnonzero(valid)
     if len(known) < _FEWEST_BLOCKS:
         return None
@@ -131,10 +140,22 @@ def _measure(residual: Residual, noise_lags: float) -> tuple[int, Samples, Flags
         return None
     if np.abs(phase_rad).max() > 2:
         phase_rad = np.unwrap(phase_rad)
-    series = nepers + 1j * phase_rad
+    series = _without_repeats(nepers + 1j * phase_rad, known * block % residual.period // block)
     if len(known) < len(cross):
         series = np.interp(np.arange(len(cross)), known, series)
     return block, series.astype(np.complex64), valid
+
+
+def _without_repeats(series: Samples, places: Indices) -> Samples:
+    """What comes again at each place in the frame is distortion, and no change of gain."""
+    counts = np.bincount(places)
+    if counts.max() < 3:
+        return series
+    means = np.bincount(places, series.real) + 1j * np.bincount(places, series.imag)
+    means /= np.maximum(counts, 1)
+    # Differences, since a slow drift is neither.
+    by_chance = np.var(np.diff(series[:_CHANCE_BLOCKS])) / counts.mean()
+    return series - means[places] if np.var(np.diff(means)) > 2 * by_chance else series
 
 
 def _flaw_spectrum(spectrum: Samples) -> tuple[Samples, float, float]:

@@ -51,6 +51,8 @@ def name_limit(
     residual = repair.residual
     if not residual.kept.any():
         return None
+    uneven = _uneven(residual)
+    _drop_guards(residual, reference)
     firsts, excerpts = residual.excerpts(_SPECTRUM_BINS, _SPECTRUM_EXCERPTS)
     spectrum = mean_spectrum(excerpts)
     lowest = max(float(np.quantile(spectrum, 0.05)), 1e-7 * residual.static_power, 1e-30)
@@ -90,7 +92,14 @@ def name_limit(
         return limit_warning(Code.LIMITED_BY_DISTORTION)
     if is_raised and _is_foreign(spectrum, signal, in_band):
         return limit_warning(Code.LIMITED_BY_INTERFERENCE)
-    return _uneven(residual)
+    return uneven
+
+
+def _drop_guards(residual: Residual, reference: Reference) -> None:
+    """What the matched filter never reads cannot raise its floor."""
+    first = reference.blocks(residual.start).first_sample
+    for offset in range(reference.window, reference.period):
+        residual.samples[(first + offset) % reference.period :: reference.period] = 0
 
 
 def _share_of(static: Samples, excerpts: Samples) -> float:

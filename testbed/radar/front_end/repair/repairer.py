@@ -54,7 +54,7 @@ class Repairer:
 
     @cached_property
     def _distortion(self) -> DistortionFitter:
-        return DistortionFitter(self._filter)
+        return DistortionFitter(self._filter, self._reference)
 
     def repair(
         self,
@@ -86,14 +86,14 @@ class Repairer:
                 tones += lines
                 self._blank(residual, loud)
             if self._is_static(residual):
-                before, _ = residual.glance()
                 distorted = self._distortion.remove(residual, dc_rad)
+                if distorted:  # It may have hidden weak bursts.
+                    self._blank(residual, loud)
+                before, _ = residual.glance()
                 if self._flaws:
                     tracked = track_gain(residual, self._reference, movers)
-                # What those took out may have hidden bursts, and more distortion.
-                if distorted or tracked:
+                if tracked and residual.glance()[0] < before / 3:
                     self._blank(residual, loud)
-                if residual.glance()[0] < before / 3:
                     distorted |= self._distortion.remove(residual, dc_rad)
             tones += remove_tones(residual, dc_rad, spare_dc=False) or []
 

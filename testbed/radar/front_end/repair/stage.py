@@ -99,8 +99,10 @@ class RepairStage:
         if again or left.suspect:
             whole, sync = as_complex(samples), attempt.sync or Synchronisation()
             loud = ~examined.residual.kept if examined else self._loud.find(whole)
-            examined = self._repairer.repair(whole, sync, loud, removed_rad, left.mover_echoes())
-            second = replace(attempt, repair=examined)
+            repair = self._repairer.repair(whole, sync, loud, removed_rad, left.mover_echoes())
+            if not examined or repair.residual.noise < _SAME * examined.residual.noise:
+                examined = repair
+            second = replace(attempt, repair=repair)
             if attempt.is_repaired or second.is_repaired:
                 rivals.append((second, _SAME if attempt.is_repaired or left.suspect else 1 / _SAME))
         if examined and examined.blanked_share > _MOST_BLANKED:

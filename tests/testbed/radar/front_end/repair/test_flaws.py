@@ -16,8 +16,8 @@ def rng():
 
 
 def mean_floor_db(result):
-    """Of the far half of the map, where sidelobes that gather in a few rows count too."""
-    far_db = result.power_db[:, result.range_m > 33]
+    """Of the far half of the map, off the static rows. Sidelobes in a few rows count too."""
+    far_db = result.power_db[np.abs(result.velocity_mps) > 100][:, result.range_m > 33]
     return 10 * np.log10(np.mean(10 ** (far_db / 10)))
 
 
