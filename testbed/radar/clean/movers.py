@@ -151,11 +151,13 @@ class MoverSearch:
         """Search one pass's output until nothing is left, or another pass would lower the floor.
 
         Args:
-            largest_change: A change above this shows that the passes are not converging.
+            largest_change: A change above this shows that the passes are not converging,
+                unless new paths made it. At 0, no pass is left.
         """
         fit = PathFit.of_nothing(residual)
         # Until the known paths are refitted, their errors would be found as new ones.
-        stale = len(greedy.paths) > 0
+        n_known = len(greedy.paths)
+        stale = n_known > 0
         searches_left = _MOST_SEARCHES
         while True:
             searches_left -= 1
@@ -177,6 +179,8 @@ class MoverSearch:
             difference = (residual - fit.residual).ravel()
             change = float(np.vdot(difference, difference).real) / len(residual)
             change /= self._reference.pulse.noise_lags
+            if largest_change and len(fit.paths) > n_known:
+                largest_change = math.inf
             if _NEGLIGIBLE * noise / self._sidelobe_level < change < largest_change:
                 return _Search(fit, None, floor, change)
 

@@ -12,6 +12,8 @@ from testbed.radar.tracking.settings import TrackerSettings
 _MOST_GROUPED = 128
 _TOUCHING_CELLS = 1.5
 _LIMB_BELOW_DB = 3.0
+# A limb accelerates, so its fitted range is out by more than its deviation says.
+_LIMB_ERROR_CELLS = 0.15
 # A fitted point leaves only the floor at its range. Its SNR is then its height on the map, or more.
 _NOT_A_POINT_DB = 6.0
 # A rigid object's scatterers: this many, no further apart than these cells and body depths.
@@ -86,7 +88,7 @@ class _Grouping:
     def _is_part(self, path: Detection, body: _Group) -> bool:
         """Within the body's size, and either a weaker limb or touching one of its parts."""
         lead, settings = self.paths[body[0]], self.settings
-        depth_m = settings.extent_m + 3 * path.range_std_m
+        depth_m = settings.extent_m + 3 * path.range_std_m + _LIMB_ERROR_CELLS * self.cell_m
         if not _near(path, lead, depth_m, settings.limb_speed_mps):
             return False
         if self._moves(path) != self._moves(lead):

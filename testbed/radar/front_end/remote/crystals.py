@@ -29,27 +29,29 @@ class CrystalOffsets:
     Attributes:
         cycles_per_sample: The carrier's offset f.
         clock: The sample clock's fractional offset e.
+        start: The sample at which a frame begins, at the middle of the capture.
     """
 
     cycles_per_sample: float
     clock: float
+    start: int
 
 
 def measure_crystals(
     reference: Reference, samples: Samples, lock: CarrierLock, settings: RadioSettings
 ) -> CrystalOffsets:
     """Follow the locked path's delay through the capture."""
-    clock, clock_std = _clock(reference, samples, lock)
+    clock, clock_std, start = _clock(reference, samples, lock)
     # One crystal moves both by the same share, and the carrier shows it far more finely. A
     # converter or a nominal carrier breaks that rule, so it holds only until contradicted.
     predicted = lock.cycles_per_sample * settings.sample_rate_hz / settings.carrier_hz
     if abs(predicted - clock) < _CONSISTENT_SIGMAS * clock_std:
         clock = predicted if abs(predicted) < _LARGEST_CLOCK_OFFSET else 0.0
-    return CrystalOffsets(lock.cycles_per_sample, clock)
+    return CrystalOffsets(lock.cycles_per_sample, clock, start)
 
 
-def _clock(reference: Reference, samples: Samples, lock: CarrierLock) -> tuple[float, float]:
-    """The slope of the path's delay against time, negated, and its standard deviation."""
+def _clock(reference: Reference, samples: Samples, lock: CarrierLock) -> tuple[float, float, int]:
+    """The slope of the path's delay against time, negated; its deviation; and the start."""
     near = 2 + round(reference.pulse.width / 2)
     slip = math.ceil(_LARGEST_CLOCK_OFFSET * len(samples))
     reach = slip + near + HALF_WIDTH + 1
@@ -68,8 +70,9 @@ def _clock(reference: Reference, samples: Samples, lock: CarrierLock) -> tuple[f
         for row, column in zip(correlations, columns.tolist(), strict=True)
     ]
     weights = np.sqrt(weighted[rows, columns] / weighted.max() + 1e-12)
-    (slope, _), covariance = np.polyfit(times, delays, 1, w=weights, cov=True)
-    return -float(slope), math.sqrt(covariance[0, 0])
+    (slope, at_lock), covariance = np.polyfit(times, delays, 1, w=weights, cov=True)
+    at_middle = at_lock + slope * (len(samples) / 2 - lock.at_sample) - reach
+    return -float(slope), math.sqrt(covariance[0, 0]), lock.start + round(at_middle)
 
 
 def _segments(

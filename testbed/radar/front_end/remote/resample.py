@@ -28,7 +28,7 @@ def retime(samples: Samples, cycles_per_sample: float, clock: float, frame_size:
     hop = _BLOCK - 2 * _OVERLAP
     padded = np.empty(-(-(count + 2 * margin) // hop) * hop + 2 * _OVERLAP, np.complex64)
     inside = padded[margin : margin + count]
-    _turn(samples, -2 * np.pi * cycles_per_sample, inside)
+    turn(samples, 0.0, -2 * np.pi * cycles_per_sample, inside)
     repeat = min(round(frame_size / (1 + clock)), count)
     padded[:margin] = inside[np.arange(-margin, 0) % repeat]
     padded[margin + count :] = inside[np.arange(len(padded) - margin - count) % repeat - repeat]
@@ -57,12 +57,12 @@ def _filters() -> NDArray[np.float32]:
 
 
 @compiled
-def _turn(samples: Samples, step_rad: float, out: Samples) -> None:
-    """out[n] = samples[n] exp(j step_rad n)."""
-    step, turn = np.exp(1j * step_rad), 1 + 0j
+def turn(samples: Samples, first_rad: float, step_rad: float, out: Samples) -> None:
+    """out[n] = samples[n] exp(j (first_rad + step_rad n))."""
+    step, phasor = np.exp(1j * step_rad), np.exp(1j * first_rad)
     for index in range(samples.size):
-        out[index] = samples[index] * turn
-        turn *= step
+        out[index] = samples[index] * phasor
+        phasor *= step
 
 
 @compiled

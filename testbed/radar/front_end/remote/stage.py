@@ -10,6 +10,7 @@ from testbed.radar.front_end.reference import Reference
 from testbed.radar.front_end.remote.crystals import CrystalOffsets, measure_crystals
 from testbed.radar.front_end.remote.offset_search import OffsetSearch
 from testbed.radar.front_end.remote.resample import retime
+from testbed.radar.front_end.remote.wander import remove_wander
 from testbed.radar.front_end.repair.stage import RepairedOutput
 from testbed_base.warning import Code, CodedWarning
 
@@ -42,6 +43,7 @@ class RemoteStage:
         offsets = measure_crystals(reference, whole, lock, settings)
         for _ in range(_MOST_ROUNDS):
             retimed = retime(whole, offsets.cycles_per_sample, offsets.clock, reference.frame.size)
+            remove_wander(retimed, reference, offsets.start)
             done = process(retimed, offsets.cycles_per_sample * settings.sample_rate_hz)
             # The detector fits what slip is left together with the movers, which bias it here.
             output = done.output

@@ -14,11 +14,13 @@ from tests.testbed.cli.in_process import lines_of
 ROOM = [Echo(0, 0, 0), Echo(14.2, 0, -15), Echo(30, 120, -50)]
 
 
-def capture_of(echoes, carrier_ppm, clock_ppm, frames=1, snr_db=35, seed=0):
-    rng = np.random.default_rng(seed)
+def capture_of(echoes, carrier_ppm, clock_ppm, frames=1, snr_db=35, impair=None):
+    rng = np.random.default_rng(0)
     offsets = {"offset_hz": 1e-6 * carrier_ppm * SMALL.carrier_hz, "clock_ppm": clock_ppm}
     start = rng.uniform(0, SMALL.frame.size)
-    return received(SMALL, echoes, snr_db, rng, frames=frames, start=start, **offsets)
+    return received(
+        SMALL, echoes, snr_db, rng, frames=frames, start=start, impair=impair, **offsets
+    )
 
 
 def test_retiming_gives_back_tones_anywhere_in_the_band():
@@ -51,6 +53,15 @@ def test_a_strong_mover_does_not_bias_the_clock(echo):
     result = receiver.process(capture_of(echoes, 10, 45, frames=8))
     match(result, echoes, 0.1, 0.5)
     assert result.clock_offset_ppm == pytest.approx(45, abs=0.01)
+
+
+@pytest.mark.parametrize("bend_rad", [0.2, -4.0])
+def test_crystals_that_drift_apart_within_the_cpi_hide_nothing(bend_rad):
+    def drift(samples):
+        return samples * np.exp(1j * bend_rad * np.linspace(-1, 1, samples.size) ** 2)
+
+    receiver = receiver_for(SMALL, sync="remote", frames_per_cpi=8)
+    match(receiver.process(capture_of(ROOM, 50, 50, frames=8, impair=drift)), ROOM, 0.2, 0.5)
 
 
 def test_a_direct_path_under_the_noise_locks_and_noise_alone_does_not():
