@@ -25,6 +25,9 @@ The matched filter turns that into, at lag p,
 There a_i is less what turning within a symbol loses (`Reference.doppler_gain`), which the
 reported level makes up for.
 
+With a direct path, g may also change in a straight line over t: in gain and phase and, from
+another crystal, in delay (`PathFit.drift` and `slip`).
+
 y is small, so paths are fitted there. But e has no such model, so paths are subtracted from r.
 
     canceller     H, and y without the static channel and the known movers

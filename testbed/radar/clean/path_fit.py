@@ -32,6 +32,7 @@ _CONVERGED = 0.3
 # A mover slower than this many turns a CPI differs from a ramp by less than rounding.
 _SLOWEST_CYCLES = 2e-3
 _DRIFTS = Paths(np.zeros(2, complex), np.zeros(2), np.ones(2), np.zeros(2))
+_DRIFT_CYCLES = 0.4
 _SLIP_SIGMAS = 4.0
 
 
@@ -161,15 +162,19 @@ class PathFitter:
             self._advance(unknowns, step)
 
         paths = Paths(amplitude, unknowns[1], unknowns[0], unknowns[2])
+        evidence = (paths.power / spread[3])[:n_paths]
         drift = slip = 0j
         if drifting is not None:
+            # Such a path and the drift would grow together, each cancelling the other.
+            is_near = np.abs(paths.delay) < self._pulse.width / 4
+            evidence[(is_near & (np.abs(paths.cycles) < _DRIFT_CYCLES))[:n_paths]] = 0
             drift = amplitude[n_paths] / drifting[MARGIN_LAGS]
             if self._own_clock and paths.power[-1] > _SLIP_SIGMAS**2 * noise * spread[0, -1]:
                 slip = amplitude[-1] / drifting[MARGIN_LAGS]
         return PathFit(
             paths=paths[:n_paths],
             variances=spread[:3, :n_paths] * (1 if self.weights is None else self.weights.max()),
-            evidence=(paths.power / spread[3])[:n_paths],
+            evidence=evidence,
             drift=complex(drift),
             subtract=lambda: _superpose(echoes, slow, fast, paths, -1.0),
             slip=float(slip.real),
