@@ -28,13 +28,19 @@ reported level makes up for.
 With a direct path, g may also change in a straight line over t: in gain and phase and, from
 another crystal, in delay (`PathFit.drift` and `slip`).
 
+The model holds once `front_end.repair` has removed interference and the radio's flaws. Where it has
+blanked samples, row u holds only a share of each mover and of the noise (`RowRepairs.weights`). The
+strongest static path keeps its phase noise in y, though not in e (`RowRepairs.ridge`).
+
 y is small, so paths are fitted there. But e has no such model, so paths are subtracted from r.
 
     canceller     H, and y without the static channel and the known movers
-    cfar          which cells of that residual's map are peaks
+    bridging      that residual's map, with strong peaks carried across blanked rows
+    cfar          which cells of that map are peaks
     path_fit      a, d, f and m of all paths together
     echo          a fitted mover's term of r, for the canceller
     movers        repeats those four until the floor is noise
     static_paths  point paths in g
+    mirrors       which movers the radio made itself
     detector      runs it all, and puts the paths back on the map
 """

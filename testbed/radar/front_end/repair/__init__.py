@@ -17,6 +17,8 @@ The leakage hides all the others, so each is estimated from the residual r - s -
     static_filter   s, by least squares on the samples that are not blanked
     residual        r - s - m, and which of its segments are blanked
     bursts, tones, distortion, gain_tracking
-    repairer        runs those, and gives s + m + noise, with s alone where b was
+    echo_shares     how much of the residual is movers, which those must not be misled by
+    repairer        runs the four repairs, and gives s + m + noise, with s alone where b was
     limits          what raises the floor even so
+    stage           all of it, around synchronisation and a detector
 """

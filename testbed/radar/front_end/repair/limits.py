@@ -81,7 +81,8 @@ def name_limit(
     _, in_phase = residual.glance()
     if within > _MOST and abs(in_phase) < needed:
         return None  # Echoes that are not points, which the map shows for what they are.
-    repeats = _repeating_share(residual) > max(needed, _MOST) and floor > in_band / 2
+    # The rounding of a noiseless capture repeats too, but is white.
+    repeats = is_raised and floor > in_band / 2 and _repeating_share(residual) > _MOST
     if -in_phase > needed and not repeats:
         return limit_warning(Code.LIMITED_BY_PHASE_NOISE)
     if (
@@ -170,7 +171,5 @@ def _is_foreign(spectrum: Real, signal: Real, in_band: float) -> bool:
     band = signal > signal.max() / 30
     lopsided = (spectrum > _WELL_ABOVE * mirrored) & (signal < 2 * np.roll(signal[::-1], 1))
     lopsided &= spectrum > in_band / 2
-    narrow = (
-        np.quantile(spectrum[band] / signal[band], 0.3) * _WELL_ABOVE**2 < in_band / signal.max()
-    )
+    narrow = np.quantile(spectrum[band] / signal[band], 0.3) * _WELL_ABOVE < in_band / signal.max()
     return bool(lopsided.mean() > 0.03 or narrow)
