@@ -232,7 +232,8 @@ def main(count, first_seed=0):
             tally[name] += 1
             worst_db[name] = max(worst_db[name], abs(verdict.worst_db))
             more = verdict if verdict.abuses or not verdict.acceptable else ""
-            print(seed, name, case.wrong, f"{case.wrong_db:g}", more, file=sys.stderr)
+            wrong = f"{case.wrong} {case.wrong_db:+g} dB" if case.wrong else ""
+            print(seed, name, f"{verdict.worst_db:+.2f}", wrong, more, sep="; ", file=sys.stderr)
             tally["not acceptable"] += not verdict.acceptable
     for name, number in tally.most_common():
         print(f"{number:4d}  {name} (worst error {worst_db[name]:.2f} dB)")
