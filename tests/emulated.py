@@ -18,6 +18,10 @@ WITH_A_PLUTO = {
     "instruments.generator": None,
 }
 
+# With no converter, its output in dBm is 50 more than the tx_gain_db, up to 30.
+UNCONVERTED = {"converter": None, "instruments.lo": None}
+SHORT_FRAME = {"symbols": 2, "symbol_length": 480, "guard_length": 32, "active_subcarriers": 32}
+
 # Long enough that a loaded machine never makes a healthy emulator look faulty.
 _PATIENT_S = 30
 

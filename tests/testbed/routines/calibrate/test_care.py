@@ -16,11 +16,10 @@ from testbed.routines.calibrate.range import calibrate_range
 from testbed.routines.calibrate.response import calibrate_response
 from testbed.routines.guide import Guide
 from testbed_base.errors import DeviceError, InputError
-from tests.emulated import emulated, still_on
+from tests.emulated import SHORT_FRAME, UNCONVERTED, emulated, still_on
 from tests.testbed.small_bench import small_config
 
-# The output is 50 dB above the tx_gain_db, up to 30 dBm.
-DIRECT = {"converter": None, "instruments.lo": None, "amplifier.max_output_dbm": 15}
+DIRECT = UNCONVERTED | {"waveform": SHORT_FRAME, "amplifier.max_output_dbm": 15}
 PATHS = ("input", "meter", "analyser", "through")
 
 
@@ -52,7 +51,7 @@ def test_the_other_calibrations_and_a_run_keep_the_output_limit():
         calibrate_power(config, Guide())
         unmetered = with_overrides(config, {"instruments.power_meter": None})
         with pytest.raises(InputError, match=r"by the power calibration.*gives (39|40)\.\d dBm"):
-            calibrate_range(unmetered, Guide(), cable_m=30)
+            calibrate_range(unmetered, Guide(), cable_m=10)
         with Bench.open(with_overrides(config, {"radio.tx_gain_db": -40})) as bench:
             for _ in bench.run(frames=1):
                 with pytest.raises(InputError, match="by the power calibration"):

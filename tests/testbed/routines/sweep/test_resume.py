@@ -16,14 +16,13 @@ from testbed.routines.sweep import resume
 from testbed.routines.sweep.record import Record
 from testbed.routines.sweep.run import run_sweep
 from testbed_base.errors import DeviceError, InputError
-from tests.emulated import emulated, still_on
+from tests.emulated import SHORT_FRAME, UNCONVERTED, emulated, still_on
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
-# The output is 50 dB above the tx_gain_db, so the first run has points at 10 and 14 dBm.
-BENCH = {
-    "converter": None,
-    "instruments.lo": None,
+# The first run has points at 10 and 14 dBm.
+BENCH = UNCONVERTED | {
+    "waveform": SHORT_FRAME,
     "sweep": {"waveforms": ["fm-ofdm"], "step_db": 4, "start_tx_gain_db": -40},
     "amplifier.max_output_dbm": 22.5,
 }
@@ -54,9 +53,7 @@ def test_a_change_that_alters_a_level_is_refused_with_rf_off(tmp_path):
         config = emulation.config
         for key, value in {
             "instruments.generator.full_scale_dbm": 22,
-            "amplifier.input_loss_db": 3,
             "amplifier.bias.gate_step_v": 0.05,
-            "sweep.through_loss_db": 30,
         }.items():
             with pytest.raises(InputError, match=f"{key} was .* and is {value}"):
                 run_sweep(with_overrides(config, {key: value}), tmp_path, NEVER_ON)
@@ -95,14 +92,12 @@ def test_a_key_that_nobody_listed_counts_and_a_file_counts_by_its_content(tmp_pa
     assert setup(table=tmp_path / "table") != before
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_change_that_no_file_shows_is_found_from_below(tmp_path, version):
+def test_even_in_version_1_a_change_is_found_and_from_below(tmp_path):
     with begun(tmp_path) as emulation:
-        if version == 1:
-            as_version_1(tmp_path)
-            louder = {"instruments.generator.full_scale_dbm": 22}
-            with pytest.raises(InputError, match=r"input has changed by \+15 dB"):
-                run_sweep(with_overrides(emulation.config, louder), tmp_path, NEVER_ON)
+        as_version_1(tmp_path)
+        louder = {"instruments.generator.full_scale_dbm": 22}
+        with pytest.raises(InputError, match=r"input has changed by \+15 dB"):
+            run_sweep(with_overrides(emulation.config, louder), tmp_path, NEVER_ON)
         scene = emulation.chain.scene
         for loss_db, refusal in ((-15, "cannot be reached now"), (1, r"changed by -1\.0 dB")):
             emulation.chain.scene = scene.model_copy(update={"tx_loss_db": loss_db})

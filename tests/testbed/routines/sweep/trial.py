@@ -20,6 +20,7 @@ from testbed.config.load import config_from_tables
 from testbed.routines.sweep import run
 from testbed.routines.sweep.summary import summarise
 from testbed_base.errors import DeviceError, InputError
+from tests.emulated import SHORT_FRAME
 
 RIGHT_DB = 0.3
 # What the manual says is revealed, with room for noise.
@@ -29,7 +30,6 @@ KEYS = {
     "analyser": "instruments.analyser.loss_db",
     "input": "amplifier.input_loss_db",
 }
-FRAME = {"symbols": 2, "symbol_length": 480, "guard_length": 32, "active_subcarriers": 32}
 MAKERS = ("keysight", "rohde-schwarz")
 SUPPLY_MAKERS = (*MAKERS, "rigol", "siglent", "aim-tti", "keithley")
 
@@ -116,7 +116,7 @@ def draw(seed, flawless=False):
         "analyser_error_db": errors_db["analyser"],
     }
     tables = {
-        "waveform": FRAME | {"seed": seed} | ({"bandwidth_hz": 8e6} if pluto else {}),
+        "waveform": SHORT_FRAME | {"seed": seed} | ({"bandwidth_hz": 8e6} if pluto else {}),
         "radio": {"driver": "pluto" if pluto else "visa", "max_tx_gain_db": 0, "timeout_s": 60}
         | ({"sample_rate_hz": 30.72e6} if pluto else {})
         | {"carrier_hz": 2.45e9 if pluto and not converted else 28e9, "rx_gain_db": 20},
