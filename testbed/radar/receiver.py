@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.radio import Capture, RadioSettings, Samples
+from drivers.radio import Capture, RadioSettings
 from testbed.radar import geometry
 from testbed.radar.clean.detector import CleanDetector
 from testbed.radar.estimates import DetectorOutput, PathEstimate
@@ -65,7 +65,7 @@ class Receiver:
         settings: ReceiverSettings | None = None,
     ) -> None:
         self._settings = settings = settings or ReceiverSettings()
-        frame = _checked_frame(reference, guard_length)
+        frame = frame_shape.checked_frame(reference, guard_length)
         symbols, period = frame.shape
         last_lag = geometry.last_lag(
             symbols, period - guard_length, guard_length, sample_rate_hz, settings
@@ -257,22 +257,6 @@ class Receiver:
             for rank, path in enumerate(sorted(paths, reverse=True))
             if path.delay <= last_lag and (not rank or path.delay >= self._nearest_lag)
         ]
-
-
-def _checked_frame(reference: NDArray[np.complexfloating], guard_length: int) -> Samples:
-    """The frame in single precision, with a peak of 1."""
-    if reference.ndim != 2 or reference.size == 0:
-        raise InputError(f"the reference needs shape (symbols, samples), not {reference.shape}")
-    if not 0 <= guard_length <= reference.shape[1] - 8:
-        raise InputError(
-            f"a guard of {guard_length} in symbols of {reference.shape[1]} samples leaves fewer "
-            "than 8 to correlate; check the symbol length and the guard"
-        )
-    if not np.isfinite(reference).all():
-        raise InputError("the reference frame holds NaN or infinite samples; check its datatype")
-    if (reference == reference.flat[0]).all():
-        raise InputError("the reference frame is constant or all zeros, so it cannot measure range")
-    return np.ascontiguousarray(reference / np.abs(reference).max(), np.complex64)
 
 
 def _decibels(power: float) -> float:

@@ -4,9 +4,11 @@ Frames have shape (symbols, samples).
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.radio import Samples
 from testbed_base.arrays import Real
+from testbed_base.errors import InputError
 
 # The bin at 0 Hz is a carrier when it is this many times the strongest away from it.
 _CARRIER_RATIO = 4.0
@@ -15,6 +17,22 @@ _SLICED_SHARE = 0.15
 _WHOLE_SHARE = 0.03
 _SURE_SHARE = 0.7
 _CHANCE_MARGIN = 4.0
+
+
+def checked_frame(reference: NDArray[np.complexfloating], guard_length: int) -> Samples:
+    """The frame in single precision, with a peak of 1."""
+    if reference.ndim != 2 or reference.size == 0:
+        raise InputError(f"the reference needs shape (symbols, samples), not {reference.shape}")
+    if not 0 <= guard_length <= reference.shape[1] - 8:
+        raise InputError(
+            f"a guard of {guard_length} in symbols of {reference.shape[1]} samples leaves fewer "
+            "than 8 to correlate; check the symbol length and the guard"
+        )
+    if not np.isfinite(reference).all():
+        raise InputError("the reference frame holds NaN or infinite samples; check its datatype")
+    if (reference == reference.flat[0]).all():
+        raise InputError("the reference frame is constant or all zeros, so it cannot measure range")
+    return np.ascontiguousarray(reference / np.abs(reference).max(), np.complex64)
 
 
 def symbol_spectrum(frame: Samples) -> Real:

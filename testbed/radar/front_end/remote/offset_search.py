@@ -19,6 +19,7 @@ from testbed_base.arrays import Complex
 # Clocks 60 ppm apart slip by a sample within the first. The second is for a weak path.
 _EXCERPT_SAMPLES = (2**14, 2**17)
 _TIMINGS_TRIED = 4
+# A ridge keeps this much of the peak one symbol rate away. It is searched this many either way.
 _RIDGE = 0.4
 _RIDGE_STEPS = 40
 _FALSE_LOCK_PROBABILITY = 1e-7
@@ -152,8 +153,6 @@ def _folded_spectrum(values: NDArray[np.complexfloating], length: int) -> Comple
 
 def _quietest_stretch(samples: Samples, length: int) -> int:
     """Where the stretch least disturbed by bursts begins, passing over any that have gone dead."""
-    stretches = samples[: len(samples) // length * length].reshape(-1, length)[
-        :, :: length // 256 + 1
-    ]
-    power = stretches.var(axis=1)
+    stretches = samples[: len(samples) // length * length].reshape(-1, length)
+    power = stretches[:, :: length // 256 + 1].var(axis=1)
     return length * int(np.where(power < np.median(power) / 2, np.inf, power).argmin())
