@@ -169,9 +169,17 @@ class CheckedDrive:
             stride_db /= 2
         else:
             stride_db = min(self._step_db + 1e-9, left_db)
-            if reason := reason_to_stop(levels, stride_db, self._limits):
-                raise LimitReached(reason)
+            self._check_step(levels, stride_db)
         return target_db if stride_db >= left_db else self._asked_db + stride_db
+
+    def _check_step(self, levels: Sequence[Level], step_db: float) -> None:
+        if not (reason := reason_to_stop(levels, step_db, self._limits)):
+            return
+        others = self._limits.model_copy(update={"max_output_dbm": None})
+        entries = [level.entry for level in self._readings[-1].levels.values() if level.absolute]
+        if len(entries) == 1 and reason != reason_to_stop(levels, step_db, others):
+            reason += f", if {entries[0]} is right"
+        raise LimitReached(reason)
 
     def _levels(self) -> list[Level]:
         """By the instrument that has heard the longest. Until one has, the gain counts as flat."""
@@ -216,7 +224,8 @@ class CheckedDrive:
         if names := checks.silenced(now, earlier):
             raise self.no_signal(names)
         if needed and checks.driven_unheard(now, self._idle_a, self._expected):
-            raise self.no_signal(needed)
+            doubt = f"; or else {checks.INPUT_LEVEL} is overstated"
+            raise self.no_signal(needed, "" if now.input_dbm is None else doubt)
         if cause := checks.contradiction(now, earlier, self._expected):
             raise DeviceError(cause)
         return now

@@ -7,6 +7,8 @@ from calibration.amplifier.curves import watts
 from drivers.amplifier_settings import AmplifierSettings
 from testbed.routines.drive.reading import DriveReading
 
+INPUT_LEVEL = "the level at the input (amplifier.input_loss_db, sweep.input_dbm)"
+
 # Sound instruments may be 1 dB apart.
 _AGREEMENT_DB = 1.5
 _DATA_SHEET_DB = 3.0
@@ -124,7 +126,7 @@ def _wrong_gain(
     output = "" if len(now.heard_dbm) > 1 else f"{_entries(now, list(now.heard_dbm))}, "
     return (
         f"the gain reads {gain_db:.1f} dB, and amplifier.gain_db is {limits.gain_db:g}; check "
-        f"{output}the level at the input (amplifier.input_loss_db, sweep.input_dbm) and the bias"
+        f"{output}{INPUT_LEVEL} and the bias"
     )
 
 
