@@ -26,6 +26,7 @@ _CREEP_SIGMAS = 4.0
 _STILL_CYCLES = 0.01
 _SIDEBAND_CYCLES = 1.0
 _SIDEBAND_RATIO = 6.0
+_SIDEBAND_OVERLAP = 0.75
 
 
 class MoverReport:
@@ -155,7 +156,9 @@ class MoverReport:
         """A mover beats against a static path in amplitude too; phase noise only turns it."""
         paths, pulse = self._movers.fit.paths, self._reference.pulse
         overlap = np.sqrt(pulse.main_lobe(paths.delay - paths.delay[index]))
-        # Its other sideband is as strong, at the opposite Doppler shift. The rest would leak in.
+        # Its other sideband is as strong and as far, at the opposite Doppler shift. The rest would
+        # only leak in.
+        overlap *= overlap > _SIDEBAND_OVERLAP
         overlap *= paths.power < _SIDEBAND_RATIO * paths.power[index]
         overlap *= np.abs(np.abs(paths.cycles) - abs(paths.cycles[index])) < _SIDEBAND_CYCLES
         series = overlap @ self._tones + self._rest[index]
