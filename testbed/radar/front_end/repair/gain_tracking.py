@@ -70,7 +70,7 @@ def track_gain(
     lever = time * (1 - (2 * time / count) ** 2) ** 3
     slope = np.complex64(series @ lever / (time @ lever))
     series -= series.mean() + slope * time
-    hum = _hum(series, known, max(1, reference.period // (4 * block)))
+    hum = _hum(series, known, max(1, reference.period // (2 * block)))
     series -= hum
     size = fft.next_fast_len(count)
     bridge = np.linspace(series[-1], series[0], size - count + 2, dtype=np.complex64)[1:-1]
