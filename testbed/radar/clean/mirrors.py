@@ -89,7 +89,7 @@ class Sidebands:
     def _series(self, delay: float) -> Complex:
         """Along slow time, less the mean, and without the range sidelobes of movers further off."""
         fit, pulse = self._movers.fit, self._reference.pulse
-        near = fit.paths[np.abs(fit.paths.delay - delay) < 2 * pulse.width]
+        near = fit.paths[np.abs(fit.paths.delay - delay) < pulse.width]
         overlaps = pulse.responses(near.delay - delay, np.zeros(1, int))[0, :, 0]
         series = self._fitter.series(fit.residual, np.array([delay]))[0]
         series += overlaps @ self._fitter.tones(near)

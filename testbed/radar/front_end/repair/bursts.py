@@ -37,7 +37,9 @@ class LoudBursts:
     """Finds the bursts that drown the signal itself. That needs no synchronisation."""
 
     def __init__(self, frame: Samples) -> None:
-        sent = _running_mean(segment_powers(np.tile(frame.ravel(), 2)), _SMOOTHING)
+        sent = _running_mean(
+            segment_powers(np.resize(frame, 2 * max(frame.size, SEGMENT))), _SMOOTHING
+        )
         # A pulsed frame is measured where it is on.
         self._quantile = 1 - 0.7 * float(np.mean(sent > sent.mean() / 2))
         self._crest = float(sent.max() / max(np.quantile(sent, self._quantile), 1e-30))

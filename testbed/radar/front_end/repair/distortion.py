@@ -37,6 +37,8 @@ _SHIFTS = range(-3, 4)
 _LINEAR_SHIFTS = range(-8, 9)
 _OVERSAMPLING = 3
 _LONGEST_OVERSAMPLED = 2**21
+# An image that turns less than this in a CPI is hardly different from one that stands still.
+_SLOW_TURN_RAD = 0.3
 _NOTCH_LADDER = 2.0
 _NOTCH_DEPTH_ERROR = 0.5
 _NOTCH_DEPTH_STD = 0.01
@@ -132,7 +134,7 @@ class DistortionFitter:
         if (turn_rad := abs(dc_rad) * residual.samples.size) > 0.01:
             # The receiver's DC and its image turn against everything that was sent.
             terms.append(_Term(ones, range(1), _Role.WHOLE, dc_rad))
-            role = _Role.WHOLE if turn_rad > np.pi else _Role.BENT
+            role = _Role.WHOLE if turn_rad > _SLOW_TURN_RAD else _Role.BENT
             terms.append(_Term(static.conj(), _SHIFTS, role, 2 * dc_rad))
         # A shorter notch lies within the gate, and is part of the static channel.
         reach = int(self._filter.lags[-1]) - strongest

@@ -112,5 +112,7 @@ def _has_line(cells: Samples) -> bool:
 
 def _follows(runs: Samples, static: Samples) -> bool:
     """Noise and movers are as strong in phase with the static channel as across it."""
-    imbalance = np.einsum("frn,frn,rn->fr", runs, runs, static.conj() ** 2).real.ravel()
+    imbalance = (
+        np.einsum("frn,frn,rn->fr", runs, runs, static.conj() ** 2).real.ravel().astype(float)
+    )
     return bool(imbalance.sum() ** 2 > 20 * (imbalance @ imbalance))
