@@ -53,6 +53,7 @@ class Code(StrEnum):
     SPECTRUM_INVERTED = "spectrum-inverted"
     CONSTANT_ENVELOPE_INPUT = "constant-envelope-input"
     POOR_FIT = "poor-fit"
+    DPD_BANDWIDTH = "dpd-bandwidth"
     DC_REMOVED = "dc-removed"
     SCALES_DIFFER = "scales-differ"
 

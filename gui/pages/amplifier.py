@@ -102,6 +102,13 @@ class AmplifierPage(QWidget):
 
     def _add(self, point: "Point", folder: Path) -> None:
         self.folder.setText(str(folder))  # So that running again after a cancel resumes.
+        # The next carrier begins afresh, and so does a waveform that has been narrowed.
+        self.points = [
+            old
+            for old in self.points
+            if old.carrier_hz in (None, point.carrier_hz)
+            and (old.waveform != point.waveform or old.tx_gain_db < point.tx_gain_db)
+        ]
         self.points.append(point)
         if not self._redraw_timer.isActive():
             self._redraw_timer.start()
@@ -123,7 +130,11 @@ class AmplifierPage(QWidget):
         linear_db = {point.waveform: point.output_db - point.drive_db for point in points[::-1]}
         for plot, values, limit in (
             (self.gain, [p.output_db - p.drive_db - linear_db[p.waveform] for p in points], None),
-            (self.aclr, [point.aclr_db for point in points], limits.min_aclr_db),
+            (
+                self.aclr,
+                [None if p.aclr_in_noise else p.aclr_db for p in points],
+                limits.min_aclr_db,
+            ),
             (self.evm, [point.evm_percent for point in points], limits.max_evm_percent),
             (self.efficiency, [point.drain_efficiency_percent for point in points], None),
         ):

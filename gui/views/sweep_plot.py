@@ -8,7 +8,6 @@ from PyQt5.QtCore import Qt
 
 from gui import theme
 from gui.widgets.panel import PlotPanel, padded
-from testbed.waveform.description import WAVEFORMS
 
 # FM-OFDM and CE-OFDM often lie on top of each other, so their marks differ in shape too.
 _SYMBOLS = ("o", "x", "t1", "s", "d", "+", "star")
@@ -25,16 +24,19 @@ class SweepPlot(PlotPanel):
         )
         self.limit.hide()
         self.plot.addItem(self.limit)
+        self.curves: dict[str, pg.PlotDataItem] = {}
+
+    def _keep_curves(self, names: list[str]) -> None:
+        if names == list(self.curves):
+            return
+        for curve in self.curves.values():
+            self.plot.removeItem(curve)
         self.curves = {}
-        for index, kind in enumerate(WAVEFORMS.found):
+        for index, name in enumerate(names):
             colour = theme.SERIES[index % len(theme.SERIES)]
-            marks = {
-                "symbol": _SYMBOLS[index % len(_SYMBOLS)],
-                "symbolSize": 7,
-                "symbolBrush": colour,
-            }
-            self.curves[kind] = self.plot.plot(
-                name=kind.upper(), pen=colour, symbolPen=None, **marks
+            marks = {"symbol": _SYMBOLS[index % len(_SYMBOLS)], "symbolSize": 7}
+            self.curves[name] = self.plot.plot(
+                name=name.upper(), pen=colour, symbolPen=None, symbolBrush=colour, **marks
             )
 
     def show_points(
@@ -43,6 +45,7 @@ class SweepPlot(PlotPanel):
         """Each point is (waveform, x, y). One that was not measured is left out."""
         self.plot.setLabel("bottom", f"Mean output power ({unit})")
         known = [(kind, x, y) for kind, x, y in points if y is not None and math.isfinite(x + y)]
+        self._keep_curves(list(dict.fromkeys(name for name, _, _ in points)))
         for kind, curve in self.curves.items():
             own = [point for point in known if point[0] == kind]
             curve.setData([x for _, x, _ in own], [y for _, _, y in own])

@@ -14,12 +14,17 @@ from testbed_base.atomic import replacing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Style = Literal["simulated", "theory", "guide", "trace", "joined", "hollow"]
+Style = Literal[
+    "simulated", "theory", "guide", "faint", "trace", "joined", "hollow", "marked", "ringed"
+]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ["#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#444444"]
 GREY = 5
-_MARKERS = "os^Dv+"
+# And more, from Tol's palettes, for a plot with many curves.
+_COLOURS += ["#882255", "#56B4E9", "#332288", "#999933", "#AA4499", "#117733"]
+SERIES = [index for index in range(len(_COLOURS)) if index != GREY]
+_MARKERS = "os^Dv+P<>Xph"
 _STYLES: dict[Style, dict[str, Any]] = {
     "simulated": {"linestyle": "none"},
     "joined": {"linewidth": 0.8},
@@ -27,6 +32,9 @@ _STYLES: dict[Style, dict[str, Any]] = {
     "theory": {"marker": "", "linewidth": 1.1},
     "trace": {"marker": "", "linewidth": 1.1},
     "guide": {"marker": "", "linewidth": 0.9, "linestyle": "--"},
+    "faint": {"marker": "", "linewidth": 0.7, "linestyle": ":"},
+    "marked": {"linestyle": "none", "markersize": 8, "alpha": 0.85},
+    "ringed": {"linestyle": "none", "markersize": 9, "marker": "o", "markerfacecolor": "none"},
 }
 
 
@@ -97,11 +105,11 @@ def _draw(panel: Subplot, axes: "Axes") -> None:
         return
     for curve in panel.curves:
         look: dict[str, Any] = {"color": _COLOURS[curve.colour], "marker": _MARKERS[curve.colour]}
+        look["markersize"] = 4
         label = curve.label if curve.in_legend else None
         axes.plot(
             *np.broadcast_arrays(curve.x, curve.y),
             label=label,
-            markersize=4,
             **look | _STYLES[curve.style],
         )
     if "x" in panel.log:

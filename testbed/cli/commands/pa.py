@@ -72,13 +72,11 @@ def report(
     json: JsonOption = False,
 ) -> None:
     """Write a sweep's report again, with other limits if you like. It needs no devices."""
-    from testbed.routines.sweep.record import RECORD_NAME, Record
-    from testbed.routines.sweep.report import write_report
+    from testbed.routines.sweep.carriers import report_again
 
     limits = {"min_aclr_db": min_aclr_db, "max_evm_percent": max_evm_percent}
     given = {name: value for name, value in limits.items() if value is not None}
-    record = Record.load(folder / RECORD_NAME).changed(**given)
-    _print_summary(write_report(record, folder), folder, json)
+    _print_summary(report_again(folder, given), folder, json)
 
 
 def fit(
@@ -158,7 +156,7 @@ def _described(point: "Point") -> str:
     unit = "dBFS" if point.output_dbm is None else "dBm"
     readings = (
         ("out {:6.2f} " + unit, point.output_db),
-        ("ACLR {:4.1f} dB", point.aclr_db),
+        ("ACLR " + "over " * point.aclr_in_noise + "{:4.1f} dB", point.aclr_db),
         ("EVM {:5.2f} %", point.evm_percent),
         ("efficiency {:4.1f} %", point.drain_efficiency_percent),
     )
@@ -167,7 +165,7 @@ def _described(point: "Point") -> str:
 
 
 def _print_summary(summary: "Summary", folder: Path, json: bool) -> None:
-    from testbed.routines.sweep.report import PAGE_NAME
+    from testbed.routines.sweep.page import PAGE_NAME
 
     if json:
         print_json({"type": "summary", **asdict(summary), "report": folder / PAGE_NAME})

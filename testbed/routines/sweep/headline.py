@@ -4,22 +4,21 @@ import math
 from collections.abc import Sequence
 
 from testbed.routines.sweep.operating import Advantage, Figures, Operating
-from testbed.routines.sweep.record import Point, Record
-from testbed.waveform.settings import WaveformKind
-
-_NOISY_ACLR_DB = 1.0
+from testbed.routines.sweep.record import Record
 
 
-def verdict(kind: WaveformKind, best: Operating | None, record: Record, unit: str) -> str:
+def verdict(kind: str, best: Operating | None, record: Record, unit: str) -> str:
     points = record.points_of(kind)
     if best is None:
         last = points[-1]
         gives = _output(last.output_db, last.drain_efficiency_percent, unit)
-        missed = _missed(points, record)
+        missed = missed_limits(kind, record)
         return f"{kind.upper()} never meets {missed}. At its highest drive it gives {gives}."
     text = f"{kind.upper()} reaches {_output(best.output, best.drain_efficiency_percent, unit)}"
-    if best.output_back_off_db is not None:
+    if best.output_back_off_db is not None and not best.saturated:
         text += f", {max(best.output_back_off_db, 0):.1f} dB below saturation"
+    if best.saturated:
+        return f"{text}, and is still within {limits_checked(record)} when saturated."
     if best.limited_by:
         return f"{text}, where the {best.limited_by} limit stops it."
     return f"{text}, and was still within {limits_checked(record)} at its highest drive."
@@ -37,7 +36,8 @@ def _output(level: float, efficiency_percent: float | None, unit: str) -> str:
     return f"{text} at {efficiency_percent:.1f} % drain efficiency"
 
 
-def _missed(points: Sequence[Point], record: Record) -> str:
+def missed_limits(name: str, record: Record) -> str:
+    points = record.points_of(name)
     aclr_db = max((p.aclr_db for p in points if p.aclr_db is not None), default=math.inf)
     evm_percent = min((p.evm_percent for p in points if p.evm_percent is not None), default=0)
     missed = []
@@ -47,7 +47,10 @@ def _missed(points: Sequence[Point], record: Record) -> str:
         missed.append(
             f"the EVM limit of {record.max_evm_percent:g} % (its best is {evm_percent:.1f} %)"
         )
-    return " or ".join(missed) or "the ACLR and EVM limits at the same drive"
+    mask_db = max((p.mask_margin_db for p in points if p.mask_margin_db is not None), default=0)
+    if mask_db < 0:
+        missed.append(f"the mask (by {-mask_db:.1f} dB at best)")
+    return " or ".join(missed) or "all the limits at the same drive"
 
 
 def comparison(advantage: Advantage, unit: str, limits: str) -> str:
@@ -59,10 +62,33 @@ def comparison(advantage: Advantage, unit: str, limits: str) -> str:
     )
     return (
         f"{opening} gives {abs(advantage.power_db):.1f} dB "
-        f"{'more' if advantage.power_db >= 0 else 'less'} than CP-OFDM ({advantage.output:.1f} "
-        f"against {advantage.baseline_output:.1f} {unit}): {advantage.range_factor:.2f} times the "
-        f"detection range, where noise sets it.{_caveat(advantage)}"
+        f"{'more' if advantage.power_db >= 0 else 'less'} than {advantage.baseline.upper()} "
+        f"({advantage.output:.1f} against {advantage.baseline_output:.1f} {unit}): "
+        f"{advantage.range_factor:.2f} times the detection range, where noise sets it."
+        + _caveat(advantage)
     )
+
+
+def conclusions(advantages: Sequence[Advantage], record: Record) -> list[str]:
+    """What each constant envelope gains and costs, against each baseline, in one sentence."""
+    sentences = []
+    for name in dict.fromkeys(each.waveform for each in advantages):
+        own = [each for each in advantages if each.waveform == name]
+        gains = " and ".join(
+            f"{abs(each.power_db):.1f} ± {max(each.power_std_db, 0.1):.1f} dB "
+            f"{'more' if each.power_db >= 0 else 'less'} than {each.baseline.upper()}"
+            for each in own
+        )
+        shares = [f"{100 * each.data_rate_ratio:.2g} %" for each in own if each.data_rate_ratio]
+        cost = f"at {' and '.join(dict.fromkeys(shares))} of the data rate" if shares else ""
+        cost = cost if record.signals[name].data_rate_bps else "with no data"
+        sentences.append(
+            f"Within {limits_checked(record)}, {name.upper()} gives {gains}"
+            + f", {cost}" * bool(cost)
+            + f", and with a B99 of {record.signals[name].b99_hz / 1e6:.3g} MHz."
+            + "".join(dict.fromkeys(map(_caveat, own)))
+        )
+    return sentences
 
 
 def _caveat(advantage: Advantage) -> str:
@@ -92,42 +118,3 @@ def amplifier_line(figures: Figures, unit: str) -> str:
         else f"Psat {figures.psat:.2f} {unit}"
     )
     return f"The amplifier: {', '.join(parts)}."
-
-
-def notes_on(
-    record: Record, figures: Figures | None, best: dict[WaveformKind, Operating | None]
-) -> list[str]:
-    notes = ["The bench was simulated."] if record.method.simulated else []
-    notes += record.method.gaps
-    notes += [f"{text[0].upper()}{text[1:]}." for text in record.warnings]
-    if figures is None:
-        notes.append("P1dB, Psat and back-off need a sweep of FM-OFDM or CE-OFDM.")
-    elif not figures.started_linear:
-        notes.append(
-            "The gain was not flat at the first drives, so P1dB is in doubt: lower "
-            "sweep.start_tx_gain_db or, if they were in the noise, raise it."
-        )
-    if any((point.drain_efficiency_percent or 0) > 100 for point in record.points):
-        notes.append("An efficiency is over 100 %, so a loss is overstated: check each loss_db.")
-    too_wide, noisy = [], []
-    for kind in best:
-        aclrs_db = [p.aclr_db for p in record.points_of(kind) if p.aclr_db is not None]
-        if aclrs_db and max(aclrs_db) > aclrs_db[0] + _NOISY_ACLR_DB:
-            noisy.append(kind.upper())
-        elif aclrs_db and max(aclrs_db) < record.min_aclr_db:
-            too_wide.append(kind.upper())
-    if too_wide:
-        notes.append(
-            f"The ACLR of {' and '.join(too_wide)} is short of the limit even at the lowest drive: "
-            "the signal is too wide for the channel, whatever the amplifier does. Lower "
-            "waveform.bandwidth_hz, and keep the channel with sweep.channel_bandwidth_hz."
-        )
-    if noisy:
-        notes.append(
-            f"The ACLR of {' and '.join(noisy)} improves with drive at first, so the receiver's "
-            "noise lowers it at low output. If that reaches the limit, use less attenuation."
-        )
-    for kind in best:
-        end = record.ends.get(kind)
-        notes.append(f"{kind.upper()} " + (f"stopped: {end}." if end else "was interrupted."))
-    return notes

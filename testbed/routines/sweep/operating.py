@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from calibration.amplifier.curves import Compression, compression
 from testbed.routines.sweep.record import Point
-from testbed.waveform.settings import WaveformKind
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,7 @@ class Figures:
         op1db: In the summary's `unit`, as are `psat` and `highest_output`.
     """
 
-    waveform: WaveformKind
+    waveform: str
     gain_db: float | None
     ip1db_dbm: float | None
     op1db: float | None
@@ -33,7 +32,11 @@ class Operating:
 
     Attributes:
         output_back_off_db: Below Psat. `input_back_off_db` is below Psat less the linear gain.
-        limited_by: "ACLR", "EVM", or None if the last drive was still within both.
+        limited_by: "ACLR", "EVM", "mask", or None if the last drive was still within them.
+        saturated: Whether more drive would have given no more output.
+        output_std_db: The standard uncertainty of `output`, whose parts are in `uncertainty`.
+        data_rate_bps: None in a sweep of version 1, as are `rms_bandwidth_hz` and the floor.
+        detection_range_m: Of the report's reference target. None unless the output is in dBm.
     """
 
     output: float
@@ -44,27 +47,40 @@ class Operating:
     drain_efficiency_percent: float | None
     pae_percent: float | None
     limited_by: str | None
+    saturated: bool = False
+    output_std_db: float | None = None
+    uncertainty: dict[str, float | None] | None = None
+    data_rate_bps: float | None = None
+    b99_hz: float | None = None
+    rms_bandwidth_hz: float | None = None
+    range_resolution_m: float | None = None
+    sidelobe_floor_db: float | None = None
+    detection_range_m: float | None = None
 
 
 @dataclass(frozen=True)
 class Advantage:
-    """A constant envelope against CP-OFDM, both within the same limits.
+    """A constant envelope against a baseline, both within the same limits.
 
     Attributes:
         min_aclr_db: The user's limit or, if `relaxed`, what the constant envelope does reach.
         range_factor: The fourth root of the power ratio, by the radar equation.
         cut_short: Those of the two whose sweep ended before a limit or saturation did, so that
             the difference is not yet the amplifier's.
+        data_rate_ratio: Its own over the baseline's.
     """
 
-    waveform: WaveformKind
+    waveform: str
     min_aclr_db: float
     relaxed: bool
     output: float
     baseline_output: float
     power_db: float
     range_factor: float
-    cut_short: tuple[WaveformKind, ...]
+    cut_short: tuple[str, ...]
+    baseline: str
+    power_std_db: float
+    data_rate_ratio: float | None
 
 
 def compression_of(points: Sequence[Point]) -> Compression:
@@ -91,27 +107,37 @@ def amplifier_figures(points: Sequence[Point], curve: Compression) -> Figures:
     )
 
 
+def margins_db(point: Point, min_aclr_db: float, max_evm_percent: float) -> dict[str, float]:
+    """By each limit that was measured; negative where it is broken."""
+    margins = {}
+    if point.aclr_db is not None:
+        margins["ACLR"] = point.aclr_db - min_aclr_db
+    if point.evm_percent is not None:
+        margins["EVM"] = 20 * math.log10(max_evm_percent / max(point.evm_percent, 1e-9))
+    if point.mask_margin_db is not None:
+        margins["mask"] = point.mask_margin_db
+    return margins
+
+
+def last_within(points: Sequence[Point], min_aclr_db: float, max_evm_percent: float) -> int | None:
+    """Which point has the highest output within the limits."""
+    passing = [
+        i
+        for i, point in enumerate(points)
+        if min(margins_db(point, min_aclr_db, max_evm_percent).values(), default=0) >= 0
+    ]
+    # On a plateau the readings differ only by noise, which must not pick the operating point.
+    highest = max((points[i].output_db for i in passing), default=0)
+    return max((i for i in passing if points[i].output_db >= highest - 0.05), default=None)
+
+
 def operating_point(
     points: Sequence[Point], min_aclr_db: float, max_evm_percent: float, curve: Compression | None
 ) -> Operating | None:
-    def margins_db(point: Point) -> dict[str, float]:
-        margins = {}
-        if point.aclr_db is not None:
-            margins["ACLR"] = point.aclr_db - min_aclr_db
-        if point.evm_percent is not None:
-            margins["EVM"] = 20 * math.log10(max_evm_percent / max(point.evm_percent, 1e-9))
-        return margins
-
-    passing = [
-        i for i, point in enumerate(points) if min(margins_db(point).values(), default=0) >= 0
-    ]
-    if not passing:
+    if (index := last_within(points, min_aclr_db, max_evm_percent)) is None:
         return None
-    # On a plateau the readings differ only by noise, which must not pick the operating point.
-    highest = max(points[i].output_db for i in passing)
-    index = max(i for i in passing if points[i].output_db >= highest - 0.05)
     inside, outside = points[index], points[min(index + 1, len(points) - 1)]
-    before, after = margins_db(inside), margins_db(outside)
+    before, after = (margins_db(p, min_aclr_db, max_evm_percent) for p in (inside, outside))
     crossings = {
         name: margin / (margin - after[name]) for name, margin in before.items() if after[name] < 0
     }
@@ -143,4 +169,5 @@ def operating_point(
         between("drain_efficiency_percent"),
         between("pae_percent"),
         limited_by,
+        not limited_by and compression_of(points).saturated_output is not None,
     )

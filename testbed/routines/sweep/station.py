@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from calibration.amplifier import curves
 from calibration.metrics import db, papr_db
-from calibration.spectrum import Aclr, spectrum
+from calibration.spectrum import Aclr, Spectrum, spectrum
 from drivers.amplifier_settings import AmplifierSettings
 from drivers.radio import Samples
 from testbed.link import demodulate
@@ -19,8 +19,11 @@ from testbed.routines.drive.gauges import (
 from testbed.routines.drive.input_level import input_level
 from testbed.routines.drive.reading import DriveReading, confirmed
 from testbed.routines.measurement import MeasurementSession
+from testbed.routines.sweep.analyser import ChannelAnalyser
+from testbed.routines.sweep.channel import SweepChannel, sample_evm_percent
 from testbed.routines.sweep.record import Method, Point
 from testbed.waveform.frame import Frame
+from testbed_base.errors import InputError
 
 # 5G FR2 measures 95.04 MHz of a 100 MHz channel.
 _SPACING_OVER_BANDWIDTH = 100 / 95.04
@@ -31,6 +34,8 @@ _SAME_ACLR_DB = 0.7
 _SAME_EVM_DB = 2.0
 # Below this an EVM is noise, and need not repeat.
 _SMALL_EVM_PERCENT = 0.5
+# Above this an ACLR is mostly the noise that was taken out of it.
+_LARGE_ACLR_DB = 55.0
 
 
 class Station:
@@ -38,6 +43,7 @@ class Station:
 
     Attributes:
         drive: Whatever is sent goes through it. `connect` comes first.
+        trace: The analyser's, at the last point. It is taken only for a mask.
     """
 
     def __init__(self, session: MeasurementSession) -> None:
@@ -51,12 +57,21 @@ class Station:
         self._spacing_hz = (
             config.sweep.channel_spacing_hz or self._bandwidth_hz * _SPACING_OVER_BANDWIDTH
         )
-        self._span_hz = 2 * self._spacing_hz + self._bandwidth_hz
-        self._radio_aclr = self._span_hz <= _USABLE_BAND * session.settings.sample_rate_hz
+        self.channel = SweepChannel(self._bandwidth_hz, self._spacing_hz, config.sweep.mask)
+        self.trace: Spectrum | None = None
+        self._span_hz = self.channel.span_hz
+        usable_hz = _USABLE_BAND * session.settings.sample_rate_hz
+        self._radio_aclr = self._span_hz <= usable_hz
+        if not devices.analyser and any(2 * c.offset_hz > usable_hz for c in config.sweep.mask):
+            raise InputError(
+                f"sweep.mask reaches past the {usable_hz / 2e6:.4g} MHz that the radio sees; end "
+                "it there, raise radio.sample_rate_hz, or add an analyser"
+            )
 
         analyser = devices.analyser
         self._meter = MeterGauge(session) if devices.power_meter else None
-        self._analyser = AnalyserGauge(session) if analyser else None
+        corrected = config.sweep.match == "limits"
+        self._analyser = ChannelAnalyser(session, self.channel, corrected) if analyser else None
         radio = RadioGauge(session, needed=not (analyser and analyser.has_iq))
         self._receiver = radio if radio.needed or not self._analyser else self._analyser
         is_analyser = "analyser" in config.radio.description.made_of
@@ -131,6 +146,7 @@ class Station:
         earlier: Sequence[Point] = (),
         samples: Samples | None = None,
         variant: bool = False,
+        name: str | None = None,
     ) -> tuple[Point, Samples]:
         """One point and its capture. Raises `LimitReached` if that drive is not allowed.
 
@@ -138,6 +154,7 @@ class Station:
             earlier: The same waveform's points so far. One that breaks their trend is read again.
             samples: What is sent, if not the frame's own. The EVM is still against the frame.
             variant: As in `CheckedDrive.put`.
+            name: The point's, if not the frame's kind.
         """
         sent = frame.samples if samples is None else samples
         waits_s = iter([self._session.config.sweep.settle_s])
@@ -146,14 +163,14 @@ class Station:
             reading = self.drive.put(sent, tx_gain_db, next(waits_s, 0.0), variant)
             self._require_all_heard(reading)
             capture = self.capture(sent)
-            return self._point(frame, reading, capture), capture
+            return self._point(name or frame.settings.kind, frame, reading, capture), capture
 
         with self.drive.off_on_fault():
             return confirmed(
                 read,
                 lambda found: _continues(found[0], earlier),
                 lambda one, other: _alike(_quality_db(one[0]), _quality_db(other[0])),
-                lambda found: f"an EVM of {found[0].evm_percent:.3g} % and {_aclr_text(found[0])}",
+                lambda found: _quality_text(found[0]),
             )
 
     def capture(self, sent: Samples) -> Samples:
@@ -207,6 +224,8 @@ class Station:
             sources=sources,
             gaps=tuple(gaps),
             settings=self._settings(),
+            match=config.sweep.match,
+            mask=config.sweep.mask,
         )
 
     def _settings(self) -> dict[str, object]:
@@ -233,18 +252,33 @@ class Station:
                 raise self.drive.no_signal(deaf, "; or raise sweep.start_tx_gain_db")
         self._heard_drive_db = max(self._heard_drive_db, reading.drive_db)
 
-    def _aclr(self) -> Aclr | None:
+    def _aclr(self) -> tuple[Aclr | None, bool]:
+        """And whether it is only a lower bound."""
         if self._analyser:
-            return self._analyser.aclr(self._bandwidth_hz, self._spacing_hz)
+            return self._analyser.corrected_aclr()
         if not (self._radio and self._radio_aclr):
-            return None
+            return None, False
         # Several repeats of a short frame, so that the windows weigh all of it alike.
         samples = self._radio.capture(LONG_CAPTURE_SAMPLES)
         measured = spectrum(samples, self._session.settings.sample_rate_hz)
-        return measured.aclr(self._bandwidth_hz, self._spacing_hz)
+        return measured.aclr(self._bandwidth_hz, self._spacing_hz), False
 
-    def _point(self, frame: Frame, reading: DriveReading, capture: Samples) -> Point:
-        aclr, supply, input_dbm = self._aclr(), reading.drain, reading.input_dbm
+    def _mask_margin_db(self, capture: Samples) -> float | None:
+        if not self.channel.mask:
+            return None
+        self.trace = self._analyser.spectrum() if self._analyser else None
+        rate_hz = self._session.settings.sample_rate_hz
+        return self.channel.mask_margin_db(self.trace or self.channel.spectrum(capture, rate_hz))
+
+    def _evm_percent(self, frame: Frame, capture: Samples) -> float | None:
+        if frame.points.size:
+            return demodulate(capture, frame).evm_percent
+        if frame.waveform.constant_envelope:
+            return None
+        return sample_evm_percent(frame.samples, capture, self._bandwidth_hz / frame.sample_rate_hz)
+
+    def _point(self, name: str, frame: Frame, reading: DriveReading, capture: Samples) -> Point:
+        (aclr, in_noise), supply, input_dbm = self._aclr(), reading.drain, reading.input_dbm
         output_db = reading.levels[self._gauges[0].name].signal_db
         output_dbm = output_db if self.absolute else None
         gain_db = efficiency = added = None
@@ -255,7 +289,7 @@ class Station:
             if input_dbm is not None:
                 added = curves.power_added_efficiency_percent(input_dbm, output_dbm, supply.power_w)
         return Point(
-            waveform=frame.settings.kind,
+            waveform=name,
             tx_gain_db=reading.tx_gain_db,
             drive_db=reading.drive_db,
             output_db=output_db,
@@ -265,7 +299,7 @@ class Station:
             aclr_db=aclr.worst_db if aclr else None,
             aclr_lower_db=aclr.lower_db if aclr else None,
             aclr_upper_db=aclr.upper_db if aclr else None,
-            evm_percent=demodulate(capture, frame).evm_percent,
+            evm_percent=self._evm_percent(frame, capture),
             papr_db=papr_db(capture),
             drain_v=supply.voltage_v if supply else None,
             drain_a=supply.current_a if supply else None,
@@ -274,12 +308,16 @@ class Station:
             meter_dbm=reading.heard_dbm.get(MeterGauge.name),
             analyser_dbm=reading.heard_dbm.get(AnalyserGauge.name),
             radio_dbm=reading.heard_dbm.get(RadioGauge.name),
+            mask_margin_db=self._mask_margin_db(capture),
+            aclr_in_noise=in_noise,
+            carrier_hz=self._session.config.radio.carrier_hz,
         )
 
 
 def _quality_db(point: Point) -> list[float]:
     evm_db = 2 * db(max(point.evm_percent or 0, _SMALL_EVM_PERCENT))
-    return [evm_db, point.aclr_lower_db or 0, point.aclr_upper_db or 0]
+    sides_db = (point.aclr_lower_db, point.aclr_upper_db)
+    return [evm_db, *(min(side or 0, _LARGE_ACLR_DB) for side in sides_db)]
 
 
 def _alike(ours_db: Sequence[float], theirs_db: Sequence[float]) -> bool:
@@ -296,5 +334,7 @@ def _continues(point: Point, earlier: Sequence[Point]) -> bool:
     return _alike(_quality_db(point), [new + (new - old) * steps for old, new in pairs])
 
 
-def _aclr_text(point: Point) -> str:
-    return "no ACLR" if point.aclr_db is None else f"an ACLR of {point.aclr_db:.1f} dB"
+def _quality_text(point: Point) -> str:
+    evm = "no EVM" if point.evm_percent is None else f"an EVM of {point.evm_percent:.3g} %"
+    aclr = "no ACLR" if point.aclr_db is None else f"an ACLR of {point.aclr_db:.1f} dB"
+    return f"{evm} and {aclr}"

@@ -27,6 +27,7 @@ def points_in(folder):
 
 def test_the_preset_finds_its_amplifier_and_agrees_with_a_float64_model_of_it(tmp_path):
     changes = ["sweep.start_tx_gain_db=-32", "sweep.step_db=1.5", "amplifier.bias.step_s=0"]
+    changes += ["sweep.match=b99", 'sweep.waveforms=["fm-ofdm", "ce-ofdm", "cp-ofdm"]']
     summary = run_sweep(load_config("pa-bench", changes), tmp_path)
 
     assert summary.amplifier.gain_db == pytest.approx(43, abs=0.1)
@@ -54,7 +55,7 @@ def test_the_preset_finds_its_amplifier_and_agrees_with_a_float64_model_of_it(tm
     )
     assert json.loads((tmp_path / "report.json").read_text())["headline"] == summary.headline
     page = (tmp_path / "report.html").read_text()
-    assert re.findall(r'(?:src|href)="([a-z]+:image/png)?', page) == ["data:image/png"] * 5
+    assert re.findall(r'(?:src|href)="([a-z]+:image/png)?', page) == ["data:image/png"] * 7
     assert summary.headline[2] in page
     assert "N9030B" in page
 
