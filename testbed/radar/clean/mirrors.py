@@ -16,6 +16,7 @@ _SAME_CYCLES = 0.15
 _SIGMAS = 4.0
 # No image is stronger than this against what it is an image of: it takes 18 % of compression.
 _STRONGEST_IMAGE = 10 ** (-15 / 10)
+_STRONGEST_IN_A_ROW = 10 ** (-40 / 10)
 _STRONGEST_SIDEBAND = 10 ** (-25 / 10)
 # Powers within this factor are the same, give or take the noise at the threshold.
 _ALIKE = 3.0
@@ -131,7 +132,7 @@ def _is_image(
             continue
         step_rad, std_rad = mover.step_rad, mover.step_std_rad
         behind = mover.delay - strongest.delay
-        reach = width + abs(behind) / 2
+        reach = (width + abs(behind)) / 2
         # The products decorrelate from the frame as the mover leaves the direct path.
         swing = _STRONGEST_IMAGE * mover.power / strongest.power
         swing *= float(reference.pulse.envelope(behind / 3))
@@ -145,9 +146,10 @@ def _is_image(
             2 * step_rad, 2 * std_rad, mover.delay + behind, width
         ):
             return True
-        spread = np.inf if reference.repeats else width
-        if (reference.is_improper or reference.repeats) and lies_at(
-            -step_rad, std_rad, mover.delay, spread
-        ):
+        # An IQ image is one peak, or is shared among a row of them.
+        if reference.is_improper and lies_at(-step_rad, std_rad, mover.delay, width):
+            return True
+        is_faint = path.power < _STRONGEST_IN_A_ROW * mover.power
+        if reference.repeats and is_faint and lies_at(-step_rad, std_rad, mover.delay, np.inf):
             return True
     return False

@@ -107,6 +107,9 @@ class RepairStage:
                 rivals.append((second, _SAME if attempt.is_repaired or left.suspect else 1 / _SAME))
         if examined and examined.blanked_share > _MOST_BLANKED:
             rivals.append((replace(attempt, repair=None), 1 / _SAME))
+        elif attempt.is_repaired and _has_opposite_movers(output, reference.rows):
+            # The gain's tracker takes such a pair for its own. It must have gained something.
+            rivals.append((replace(attempt, repair=None), _SAME))
         for rival, allowed in rivals:
             other = _detect(detect, samples, rival)
             if other.leftovers and other.leftovers.floor < allowed * left.floor:
@@ -171,6 +174,12 @@ def _detect(detect: Detect, samples: AnySamples, attempt: _Attempt) -> DetectorO
     if repair is not None and repair.samples is not None:
         samples, sync = repair.samples, replace(sync, repairs=repair.rows)
     return detect(samples, sync, attempt.sync is not None)
+
+
+def _has_opposite_movers(output: DetectorOutput, rows: int) -> bool:
+    cycles = np.array([path.step_rad for path in output.paths]) * rows / (2 * np.pi)
+    moving = cycles[np.abs(cycles) > 1]
+    return bool((np.abs(moving[:, None] + moving) < 1).any())
 
 
 def _silenced(samples: Samples, loud: Flags) -> Samples:
