@@ -80,7 +80,7 @@ class Canceller:
     ) -> Edit:
         """Blanked samples hold the CPI's mean, so they lose only the mean of each echo."""
         tones = phasors(2 * np.pi * movers.cycles[:, None] * slow_time(len(weights)))
-        means = np.asarray(movers.amplitude * (tones @ weights) / len(weights))
+        means = (movers.amplitude * (tones @ weights) / len(weights)).astype(complex)
         zeros = np.zeros(len(movers))
         stills = self.echo_maker.echoes(Paths(means, movers.delay, zeros, zeros), sync)
 

@@ -137,7 +137,7 @@ def _measure(residual: Residual, noise_lags: float) -> tuple[int, Samples, Flags
     return block, series.astype(np.complex64), valid
 
 
-def _without_repeats(series: Samples, places: Indices) -> Samples:
+def _without_repeats(series: Complex, places: Indices) -> Complex:
     """What comes again at each place in the frame is distortion, and no change of gain."""
     counts = np.bincount(places)
     if counts.max() < 3:
