@@ -79,7 +79,7 @@ def conclusions(advantages: Sequence[Advantage], record: Record) -> list[str]:
             f"{'more' if each.power_db >= 0 else 'less'} than {each.baseline.upper()}"
             for each in own
         )
-        shares = [f"{100 * each.data_rate_ratio:.2g} %" for each in own if each.data_rate_ratio]
+        shares = [f"{100 * each.data_rate_ratio:.1f} %" for each in own if each.data_rate_ratio]
         cost = f"at {' and '.join(dict.fromkeys(shares))} of the data rate" if shares else ""
         cost = cost if record.signals[name].data_rate_bps else "with no data"
         sentences.append(

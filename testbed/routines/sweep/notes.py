@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from testbed.config.sweep import parts_of
+from testbed.routines.sweep.fitting import FITTED_SEEDS
 from testbed.routines.sweep.operating import Figures, Operating
 from testbed.routines.sweep.record import Record
 
@@ -54,6 +55,11 @@ def notes_on(
             "and taken out of ACLR. Readings over 15 dB below it are left off the plot. It stays "
             "in EVM, as a small sawtooth at low output."
         )
+    if not by_b99 and figures:
+        notes.append(
+            f"A constant envelope is narrowed until the worst of up to {FITTED_SEEDS} seeds "
+            "complies, so the seed that was swept may have a few decibels of ACLR to spare."
+        )
     notes += [*_on_uncertainty(record, best), *_on_predistortion(record, list(best))]
     for kind in best:
         end = record.ends.get(kind)
@@ -73,9 +79,9 @@ def _on_uncertainty(record: Record, best: dict[str, Operating | None]) -> Iterat
         names = [t.point.waveform for t in record.trials if t.other_seed == other_seed]
         count = 1 + max(map(names.count, names), default=0)
         yield (
-            f"It includes the scatter over {count} {word}."
+            f"The uncertainty includes the scatter over {count} {word}."
             if names
-            else f"It leaves out the scatter over {word}, which sweep.{word} measures."
+            else f"The uncertainty leaves out the scatter over {word}, which sweep.{word} measures."
         )
     for name, each in best.items():
         if each and each.uncertainty and (failed := each.uncertainty["failed_seeds"]):

@@ -161,7 +161,7 @@ class _Plots:
         ]
         if envelopes:
             yield Subplot(
-                f"Input CCDF, oversampled {_OVERSAMPLING} times",
+                f"Input CCDF before any DPD, oversampled {_OVERSAMPLING} times",
                 "Power above the mean (dB)",
                 "Share of samples above it",
                 envelopes,

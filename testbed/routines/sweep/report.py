@@ -20,7 +20,8 @@ REPORT_NAMES = (PAGE_NAME, "report.json", "points.csv", "figures")
 
 _CAPTION = (
     "Each waveform at its highest mean output within the limits, plus or minus one standard "
-    "deviation. Back-off is from saturation. The data rate is uncoded. Detection range is where "
+    "deviation. Back-off is from saturation. The data rate is uncoded. Resolution is c / (2 B99), "
+    "but the precision of a range goes with the RMS bandwidth. Detection range is where "
     f"noise sets it, for {REFERENCE_RADAR}."
 )
 _DEFINITIONS = (
@@ -82,7 +83,11 @@ def setting_text(record: Record, carrier: bool = True) -> str:
         f"{method.channel_spacing_hz / 1e6:.5g} MHz apart. Limits: ACLR of {record.min_aclr_db:g} "
         f"dB or more, EVM of {record.max_evm_percent:g} % or less"
         + (", and an emission mask. " if method.mask else ". ")
-        + ("All have the same B99." if method.match == "b99" else "Each is fitted to them.")
+        + (
+            "All have the same B99."
+            if method.match == "b99"
+            else "Each waveform is fitted to these."
+        )
     )
 
 

@@ -18,7 +18,7 @@ def verdict_table(record: Record, summary: Summary) -> Table:
         best, sent = summary.best[name], record.signals[name]
         row = [name.upper(), None, None, None, _text(sent.data_rate_bps, "{:.1f}", 1e6)]
         if best is None:
-            rows.append([*row, *[None] * 4, f"misses {missed_limits(name, record)}"])
+            rows.append([*row, *[None] * 5, f"misses {missed_limits(name, record)}"])
             continue
         factor = 10 ** ((best.output - baseline.output) / 40) if baseline else None
         row[1:4] = (
@@ -28,6 +28,7 @@ def verdict_table(record: Record, summary: Summary) -> Table:
         )
         row += (
             _text(best.range_resolution_m, "{:.2f}"),
+            _text(best.rms_bandwidth_hz, "{:.1f}", 1e6),
             _text(best.sidelobe_floor_db, "{:.1f}"),
             _text(best.detection_range_m, "{:.0f}"),
             _text(factor, "{:.2f}"),
@@ -35,7 +36,8 @@ def verdict_table(record: Record, summary: Summary) -> Table:
         )
         rows.append(row)
     heading = ["Waveform", f"Output ({summary.unit})", "Back-off (dB)", "Drain efficiency (%)"]
-    heading += ["Data rate (Mb/s)", "Range resolution (m)", "Sidelobe floor (dB)"]
+    heading += ["Data rate (Mb/s)", "Range resolution (m)", "RMS bandwidth (MHz)"]
+    heading += ["Sidelobe floor (dB)"]
     return [*heading, "Detection range (m)", "Range over CP-OFDM's", "Limited by"], rows
 
 

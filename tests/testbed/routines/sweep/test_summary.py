@@ -58,3 +58,12 @@ def test_a_limit_that_is_never_met_is_said_so_and_eased_only_openly():
     strict = summary_within(20, 0.5)
     assert "never meets the EVM limit of 0.5 % (its best is 1.0 %)" in strict.headline[1]
     assert strict.advantages == []
+
+
+def test_a_stored_sweep_of_version_2_keeps_its_mask_trials_and_predistorter():
+    record = Record.load(VERSION_1.parents[1] / "version-2" / "sweep.json")
+    assert (record.method.match, len(record.method.mask), len(record.trials)) == ("limits", 3, 2)
+    assert record.predistorter.most_output() > 0
+    (advantage,) = summarise(record).advantages_over_best_rival
+    assert advantage.baseline == "dft-s-ofdm+cfr+dpd"
+    assert advantage.power_db == pytest.approx(3.8, abs=0.05)
