@@ -22,11 +22,12 @@ def _preferring_libiio_0() -> Iterator[None]:
     usual = ctypes.util.find_library
 
     def find_library(name: str) -> str | None:
-        if name == "iio" and (versioned := _LIBIIO_0.get(sys.platform)):
+        found = usual(name)
+        if found and name == "iio" and (versioned := _LIBIIO_0.get(sys.platform)):
             with suppress(OSError):
                 ctypes.CDLL(versioned)
                 return versioned
-        return usual(name)
+        return found
 
     ctypes.util.find_library = find_library
     try:

@@ -26,7 +26,10 @@ def shown_result(kind):
 
 QTest.mouseClick(window.top.start, Qt.LeftButton)
 shown_result("fm-ofdm")
-window.top.waveform_chosen.emit("phase-code")
+others = window.top.other_waveforms
+others.showPopup()
+others.view().setCurrentIndex(others.model().index(others.findData("phase-code"), 0))
+QTest.keyClick(others.view(), Qt.Key_Return)
 result = shown_result("phase-code")
 for table in ("radio", "waveform"):
     window.settings.folds[table].heading.setChecked(True)
@@ -37,7 +40,6 @@ for index in range(window.tabs.count()):
 seen = {
     "notice": notice,
     "error": window.banner.error and str(window.banner.error),
-    "offered": list(window.top.waveforms),
     "fields": list(window.draft.fields),
     "lamp": window.top.lamp.text(),
     "ranges_m": sorted(each.range_m for each in result.detections),

@@ -94,7 +94,7 @@ def test_the_window_offers_both_and_shows_their_keys_alone(installed, served):
     assert done.returncode == 0, done.stderr
     seen = json.loads(done.stdout)
     assert (seen["error"], seen["lamp"]) == (None, Rf.ON)
-    assert "wreck" in seen["notice"] and "phase-code" in seen["offered"]
+    assert "wreck" in seen["notice"]
     assert {"radio.connector", "waveform.chip_phases"} <= set(seen["fields"])
     assert "radio.tdd" not in seen["fields"]
     assert seen["ranges_m"] == pytest.approx([0, 150], abs=15)

@@ -8,8 +8,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-from pydantic_core import to_jsonable_python
+from pydantic import BaseModel, TypeAdapter
 
 from testbed.routines.drive.input_level import input_level
 from testbed.routines.measurement import MeasurementSession
@@ -60,6 +59,7 @@ MAY_DIFFER = (
     "the transmit loss calibration",
     "the receive loss calibration",
 )
+_ANY: TypeAdapter[Any] = TypeAdapter(Any, config={"ser_json_inf_nan": "constants"})
 _UNLESS_SIMULATED = ("scene.*", "emulator.*")
 
 
@@ -123,7 +123,7 @@ def _flattened(table: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any]]:
             # As text where JSON has no number for it, such as an infinity.
             yield (
                 prefix + name,
-                json.loads(json.dumps(to_jsonable_python(value)), parse_constant=str),
+                json.loads(json.dumps(_ANY.dump_python(value, mode="json")), parse_constant=str),
             )
 
 
