@@ -1,5 +1,7 @@
 """What a swept analyser makes of a repeating signal."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from sim_backend.chain import Signal
@@ -13,17 +15,21 @@ _GRASS = 0.1
 _FILTER_REACH_RBW = 3
 
 
+@lru_cache(maxsize=1)
+def _lines(signal: Signal) -> tuple[Real, Real]:
+    """Frequencies and powers. One signal is usually swept several times."""
+    lines = np.fft.fftshift(np.fft.fft(signal.samples, norm="forward"))
+    offsets_hz = np.fft.fftshift(np.fft.fftfreq(len(lines), 1 / signal.sample_rate_hz))
+    return signal.carrier_hz + offsets_hz.astype(np.float64), np.abs(lines).astype(np.float64) ** 2
+
+
 class LineSpectrum:
     """The signal's spectral lines, on a floor of noise."""
 
     def __init__(self, signal: Signal | None, loss_db: float, noise_dbm_per_hz: float) -> None:
         self._noise_mw_per_hz = 10 ** (noise_dbm_per_hz / 10)
-        self._frequency_hz, power_mw = np.zeros(1), np.zeros(1)
-        if signal is not None:
-            lines = np.fft.fftshift(np.fft.fft(signal.samples, norm="forward"))
-            power_mw = np.abs(lines).astype(np.float64) ** 2 * 10 ** (-loss_db / 10)
-            offsets_hz = np.fft.fftshift(np.fft.fftfreq(len(lines), 1 / signal.sample_rate_hz))
-            self._frequency_hz = signal.carrier_hz + offsets_hz
+        self._frequency_hz, power_mw = _lines(signal) if signal else (np.zeros(1), np.zeros(1))
+        power_mw = power_mw * 10 ** (-loss_db / 10)
         self._below_mw = np.concatenate([[0.0], np.cumsum(power_mw)])
         self._is_carrier = bool(power_mw.max() > self._below_mw[-1] / 2)
 
