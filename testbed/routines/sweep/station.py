@@ -30,6 +30,8 @@ _SPACING_OVER_BANDWIDTH = 100 / 95.04
 _USABLE_BAND = 0.9
 # The drive rises this far past the first for an instrument that is still in its noise.
 _MOST_SKIPPED_DB = 15.0
+# Twice a prime: windows that keep step with a short frame would always weigh the same part of it.
+_ACLR_POINTS = 2042
 _SAME_ACLR_DB = 0.7
 _SAME_EVM_DB = 2.0
 # Below this an EVM is noise, and need not repeat.
@@ -260,7 +262,7 @@ class Station:
             return None, False
         # Several repeats of a short frame, so that the windows weigh all of it alike.
         samples = self._radio.capture(LONG_CAPTURE_SAMPLES)
-        measured = spectrum(samples, self._session.settings.sample_rate_hz)
+        measured = spectrum(samples, self._session.settings.sample_rate_hz, _ACLR_POINTS)
         return measured.aclr(self._bandwidth_hz, self._spacing_hz), False
 
     def _mask_margin_db(self, capture: Samples) -> float | None:

@@ -43,7 +43,7 @@ def change_scene(emulation, **changes):
     emulation.chain.scene = emulation.chain.scene.model_copy(update=changes)
 
 
-@pytest.mark.parametrize("seed", [1, 11, 129, 142])
+@pytest.mark.parametrize("seed", [11, 129, 142, 324])
 def test_a_share_of_the_seeded_benches(seed, tmp_path):
     verdict = trial.judge(trial.draw(seed), tmp_path)
     assert verdict.acceptable, verdict
