@@ -6,6 +6,8 @@ from testbed_base.warning import Code, CodedWarning, Warnings
 
 # Below this, a mover's own sidelobes hold the threshold above it.
 _FEWEST_FRAME_CELLS = 200
+# Below this, one symbol's sidelobes are within 14 dB of its peak, and cancelling leaves ghosts.
+_FEWEST_SYMBOL_CELLS = 25
 
 
 def bench_warnings(
@@ -40,6 +42,14 @@ def bench_warnings(
                 Code.FRAME_TOO_SMALL,
                 f"the frame's useful time-bandwidth product is only {cells:.0f}, so paths may "
                 "hide under their own sidelobes; use more symbols, longer ones, or more bandwidth",
+            )
+        )
+    elif (cells := reference.window / reference.pulse.noise_lags) < _FEWEST_SYMBOL_CELLS:
+        warnings.append(
+            CodedWarning(
+                Code.FRAME_TOO_SMALL,
+                f"a symbol's time-bandwidth product is only {cells:.0f}, so a weak path may be "
+                "missed or false; use longer symbols, or more bandwidth",
             )
         )
     if last_lag < reference.pulse.width:

@@ -106,3 +106,9 @@ def test_a_path_just_beyond_the_map_is_not_passed_over_in_silence():
     result = receiver_for(SMALL, max_range_m=20.0).process(capture)
     assert result.detections == ()
     assert Code.NO_PATH_IN_GATE in result.warning_codes
+
+
+@pytest.mark.parametrize(("bandwidth", "warned"), [(0.1, True), (0.5, False)])
+def test_a_symbol_of_few_range_cells_is_warned_of_however_many_there_are(bandwidth, warned):
+    result = process(np.tile(chirp(128, bandwidth), (64, 1)), [LEAKAGE])
+    assert (Code.FRAME_TOO_SMALL in result.warning_codes) == warned
