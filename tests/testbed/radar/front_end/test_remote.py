@@ -106,7 +106,8 @@ def test_two_real_plutos(shared_data, frames):
         *("process", folder / "capture.sigmf-meta", "--reference", folder / "frame.sigmf-meta"),
         *("--symbol-length", 128, "--guard", 32, "--frames-per-cpi", frames, "--sync", "remote"),
     ):
-        assert line["frequency_offset_hz"] == pytest.approx(-6241, abs=2)
+        # The reference is the mean of 17 frames. Within one, the oscillators' phase wanders.
+        assert line["frequency_offset_hz"] == pytest.approx(-6241, abs=20 if frames == 1 else 2)
         assert line["clock_offset_ppm"] == pytest.approx(-3.29, abs=0.1)
         assert line["detections"][0]["range_m"] == line["detections"][0]["velocity_mps"] == 0
         assert len(line["detections"]) <= 3
